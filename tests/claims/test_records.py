@@ -9,7 +9,7 @@ import pytest
 
 import epiproof as ep
 from epiproof.claims import reports
-from epiproof.claims.record import FORMAT, MIME_TYPE, current_report, make_record, records_in
+from epiproof.claims.record import FORMAT, MIME_TYPE, current_report, make_record, records_in, steps_in
 from epiproof.claims.runner import PageResult
 from epiproof.claims.text import as_plain_text
 from epiproof.display.typeset import math_html
@@ -52,6 +52,50 @@ def test_a_report_of_format_1_opens_whole():
     assert current_report(today) == today
     today["claims"][0]["argued"] = None  # The old report does not hold the steps.
     assert current_report(stored("report-1.json")) == today
+
+
+def holds_all_of(new, old):
+    """Whether everything in ``old`` is still in its place. A later format may add fields at any depth."""
+    if isinstance(old, dict):
+        return all(key in new and holds_all_of(new[key], old[key]) for key in old.keys() - {"format"})
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds_all_of, new, old))
+    return new == old
+
+
+@pytest.mark.parametrize("place", range(3), ids=["proof", "counterexample", "misprint"])
+def test_a_record_of_format_2_opens_whole(place):
+    """The evidence of the first two is a result of ``ep.prove``. The last two have an erratum with a weight."""
+    old = stored("record-2.json")[place]
+    record = opened(old)
+    assert record["format"] == FORMAT and holds_all_of(record, old)
+    assert old == stored("record-2.json")[place] and opened(record) == record
+    text, box = as_plain_text(record), as_html(record)
+    checks = filter(None, [old["evidence"], old["mended"]])
+    assert all(step["what"] in text for check in checks for step in steps_in(check))
+    assert old["verdict"] in box
+    if erratum := old["erratum"]:
+        assert all(field in text for field in erratum.values())
+    assert ("a result changes" in box) is (old["weight"] == "result")
+
+
+def test_a_record_of_format_2_is_what_the_same_call_gives_today():
+    old = stored("record-2.json")[2]
+    evidence = [WRONG, ep.argued("The values are those of Section 4")]
+    assert opened(old) == make_record(
+        old["id"], old["where"], old["says"], "corrected", evidence, RIGHT, ep.Erratum(**old["erratum"])
+    )
+
+
+def test_a_report_of_format_2_opens_whole():
+    old = stored("report-2.json")
+    report = current_report(old)
+    assert report["format"] == FORMAT and holds_all_of(report, old) and old == stored("report-2.json")
+    results = [
+        PageResult("paper.md", [opened(record) for record in stored("record-2.json")]),
+        PageResult("broken.md", errors=[old["errors"][0]["message"]]),
+    ]
+    assert report == json.loads(reports.as_json(results))
 
 
 @pytest.mark.parametrize("read", [opened, current_report])
