@@ -22,6 +22,7 @@ LAYERS = [
         "printing",
         "progress",
         "totals",
+        "typesetting",
         "model",
     },
     {"numeric"},
