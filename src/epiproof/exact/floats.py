@@ -1,4 +1,7 @@
-"""Floats in an exact check. They carry round-off, so the result is an instance and never exact evidence."""
+"""Floating-point inputs to an exact check.
+
+They carry rounding errors, so the evidence has the kind ``"instance"`` and never ``"exact"``.
+"""
 
 from __future__ import annotations
 
@@ -14,12 +17,15 @@ from epiproof.exact.statements import Condition
 from epiproof.model import exact_number
 
 _DIGITS = 12
-"""A float with no more digits than this is taken to be a typed decimal, which has no round-off."""
+"""A float with at most this many significant digits is treated as an exact decimal that the user typed."""
 _ROUND_OFF = sp.Rational(1, 10**13)
 
 
 def with_floats(check: Callable[..., Evidence], *inputs: Any) -> Evidence:
-    """``check(*inputs)``, as an instance if they hold floats, and undecided if round-off could reverse it."""
+    """The evidence ``check(*inputs)``, with the kind ``"instance"`` if the inputs contain floats.
+
+    It is undecided if a perturbation of the size of a rounding error changes the answer.
+    """
     floats = sorted(set(_floats(inputs)))
     result = check(*inputs)
     if not floats:
@@ -38,7 +44,7 @@ def has_floats(item: Any) -> bool:
 
 
 def _nearby(floats: list[float]) -> Iterator[dict[float, sp.Expr]]:
-    """Values that the ``floats`` may stand for: the nearest short decimals, and a nudge to either side."""
+    """Exact values within rounding error of the ``floats``: the nearest short decimals, then two perturbations."""
     if floats:
         yield {x: sp.Rational(f"{x:.{_DIGITS}g}") for x in floats}
         for side in (1, -1):

@@ -1,4 +1,4 @@
-"""Are two expressions the same function?"""
+"""The exact test of whether two expressions are the same function."""
 
 from __future__ import annotations
 
@@ -28,8 +28,8 @@ def identical(a: Formula, b: Formula, what: str = "", *, given: Any = ()) -> Evi
 
     ``a`` and ``b`` are SymPy expressions or text, or matrices or lists of them. ``holds`` is ``True`` when
     the difference cancels exactly, ``False`` with a point at which they differ, and otherwise ``None``.
-    ``given`` and floats are read as in :func:`positive`. A symbol whose sign is asked, as in ``abs(x)`` or
-    ``max(x, 0)``, takes both signs.
+    ``given`` and floats are read as in :func:`positive`. A symbol whose sign is tested, as in ``abs(x)`` or
+    ``max(x, 0)``, ranges over all real values.
 
     Examples
     --------
@@ -74,7 +74,7 @@ def _entries(formula: Any) -> tuple[list[Formula], tuple[int, ...]]:
 
 
 def _difference(sides: list[sp.Expr], stated: tuple[Formula, Formula], given: Any) -> dict[str, Any]:
-    """Nothing if the two ``sides`` are the same function, or else a point at which they differ."""
+    """A counterexample at which the two ``sides`` differ, or an empty mapping if they are the same function."""
     if any(side.has(*UNDEFINED) for side in sides):
         raise UndecidedError("One side is undefined: it divides by zero.")
     gap = sides[0] - sides[1]
@@ -93,7 +93,7 @@ def _difference(sides: list[sp.Expr], stated: tuple[Formula, Formula], given: An
 
 
 def _statement(gap: sp.Expr, stated: tuple[Formula, Formula], given: Any) -> Statement:
-    """That ``gap`` is zero, on the domain that the ``stated`` sides and ``given`` ask for."""
+    """The statement that ``gap`` is zero, on the domain defined by the ``stated`` sides and by ``given``."""
     statement = Statement.read(gap, "==", given, declared=stated)
     asked = {switch.condition.expr.as_coeff_Mul()[1] for switch in lemmas.switches(Statement(statement.goal))}
     any_sign = statement.domain.any_sign | {expr for expr in asked if expr.is_Symbol}
@@ -101,7 +101,11 @@ def _statement(gap: sp.Expr, stated: tuple[Formula, Formula], given: Any) -> Sta
 
 
 def _cancels(statement: Statement) -> bool:
-    """Whether the laws of logarithms and powers, a sign each way, or SymPy shows that the goal is zero."""
+    """Whether the goal can be shown to be identically zero.
+
+    The methods are the laws of logarithms and powers, proofs that the goal is both non-negative and non-positive,
+    and SymPy's ``simplify``.
+    """
     gap, domain = statement.goal.expr, statement.domain
     if is_zero(lemmas.expanded(gap, domain)):
         return True

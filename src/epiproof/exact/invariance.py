@@ -1,4 +1,4 @@
-"""Regions that no solution leaves: on each face, the flow does not point outwards."""
+"""Positively invariant regions, by Nagumo's condition that the vector field does not point outwards on any face."""
 
 from __future__ import annotations
 
@@ -23,12 +23,15 @@ def all_states(model: Model) -> list[sp.Expr]:
 
 
 def _time(model: Model) -> list[sp.Symbol]:
-    """The time, unless ``t`` is a declared name."""
+    """A list that holds the symbol for time. It is empty if the model uses ``t`` as a state or a parameter."""
     return [] if TIME.name in model.symbols else [TIME]
 
 
 def read_region(model: Model, bounds: Any, given: Any) -> tuple[list[Condition], list[Condition]]:
-    """The faces of a closed region, two for an equality, and the conditions on the parameters."""
+    """The inequalities that define a closed region, and the conditions on the parameters.
+
+    An equality among the ``bounds`` gives two inequalities.
+    """
     faces = [
         Condition(sign * bound.expr, ">=")
         for bound in conditions(bounds, model.expr)
@@ -46,13 +49,13 @@ def read_region(model: Model, bounds: Any, given: Any) -> tuple[list[Condition],
 
 
 def at_all_times(model: Model, bounds: list[Condition]) -> list[Condition]:
-    """The bounds of a region for the present state and for each delayed one."""
+    """The ``bounds`` of a region, imposed on the present state and on each delayed state."""
     copies = (dict(zip(model.state_symbols, model.lagged(d), strict=True)) for d in (0, *model.delays))
     return [Condition(bound.expr.xreplace(copy), bound.relation) for copy in copies for bound in bounds]
 
 
 def rate(model: Model, quantity: sp.Expr) -> sp.Expr:
-    """The rate of change along solutions of a function of the present state and the time."""
+    """The derivative along solutions (orbital derivative) of a function of the present state and the time."""
     cases = piecewise(quantity)
     moving = (cases.diff(model.symbols[name]) * f for name, f in model.equations.items())
     return sp.Add(*moving, *map(cases.diff, _time(model)))
@@ -61,15 +64,15 @@ def rate(model: Model, quantity: sp.Expr) -> sp.Expr:
 def positivity(model: Model, given: Any = ()) -> Evidence:
     r"""Whether :math:`x_i' \ge 0` wherever :math:`x_i = 0` and all other states, past or present, are non-negative.
 
-    For a locally Lipschitz model, non-negative solutions then stay non-negative, and a state that
-    starts positive stays positive. The parameters are positive and meet ``given``. Rates that change are
+    For a locally Lipschitz model, non-negative solutions then stay non-negative, and a state with
+    a positive initial value stays positive. The parameters are positive and satisfy ``given``. Time-dependent rates are
     checked for all :math:`t \ge 0`, and no event may make a state negative.
     """
     return all_of("No state can become negative", invariant_region(model, (), given).parts)
 
 
 def invariant_region(model: Model, bounds: Any, given: Any = ()) -> Evidence:
-    """Whether no solution leaves the non-negative states that meet ``bounds``, such as ``["S + I <= 1"]``.
+    """Whether the non-negative region with ``bounds``, such as ``["S + I <= 1"]``, is positively invariant.
 
     This checks Nagumo's condition on every face. With delays, the whole history lies in the region.
     The region is closed, so ``<`` counts as ``<=``. The parameters are positive and meet ``given``.
@@ -85,7 +88,7 @@ def invariant_region(model: Model, bounds: Any, given: Any = ()) -> Evidence:
         on_face = [c._replace(expr=c.expr.xreplace({x: sp.S.Zero})) for c in inside]
         what = rf"${latex(x)}' \ge 0$ where ${latex(x)} = 0$"
         found = nonnegative(f.xreplace({x: sp.S.Zero}), on_face, may_vanish=zeros, what=what)
-        if found.holds is None and levels:  # The totals may keep the state from zero.
+        if found.holds is None and levels:  # The conserved totals may exclude this face.
             found = replace(found, holds=positive(x, inside, may_vanish=zeros).holds or None)
         checks.append(_unless_it_slips(found, f, {x: sp.S.Zero}, on_face, states))
     for face in faces:
@@ -113,9 +116,11 @@ def invariant_region(model: Model, bounds: Any, given: Any = ()) -> Evidence:
 def _unless_it_slips(
     found: Evidence, inflow: sp.Expr, at: dict[sp.Expr, sp.Expr], face: list[Condition], states: list[sp.Expr]
 ) -> Evidence:
-    """Undecided where a root such as ``sqrt(abs(x))`` may let a solution slip off a face that it touches.
+    """``found``, or undecided evidence if the vector field may fail to be Lipschitz on the face.
 
-    A root of a linear expression is not real beyond its zero, so no solution can cross there.
+    With a term such as ``sqrt(abs(x))``, solutions need not be unique, and one may leave through a face to which
+    the field is tangent. A root of a linear expression is harmless: it is not real beyond its zero, so no
+    solution can cross there.
     """
     for root in inflow.atoms(sp.Pow) if found else ():
         if root.exp.is_Integer or not any(root.base.diff(x).has(*states) for x in states):

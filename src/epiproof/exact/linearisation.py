@@ -1,6 +1,7 @@
-"""Exact derivatives at a state on the boundary, where a rate may have a kink or a power of zero.
+"""Exact one-sided derivatives at a state on the boundary of the non-negative orthant.
 
-Only non-negative states matter, so a kink such as ``max(I, 0)`` is read on the side of positive states.
+A rate may fail to be smooth there, as ``max(I, 0)`` and ``I^p`` do at ``I = 0``. Only non-negative states matter,
+so such a rate is differentiated from the side of the positive states.
 """
 
 from __future__ import annotations
@@ -20,14 +21,14 @@ from epiproof.model import Array, Model, piecewise
 from epiproof.parser import TIME
 
 ROUNDING = 1e-9
-"""A sum counts as zero when it is this small beside its terms."""
+"""The relative tolerance below which a sum counts as zero, compared with the size of its terms."""
 
 _NUDGE = sp.Rational(1, 10**60)
-"""How far a state is moved off zero to see on which side of a kink it lies."""
+"""The perturbation of a zero state that decides which branch of a piecewise rate applies."""
 
 
 def numbers(model: Model, matrix: Any) -> Array:
-    """A matrix of expressions in the parameters, at the model's values. Undefined entries are NaN."""
+    """A matrix of expressions, evaluated at the model's parameter values. Undefined entries are NaN."""
     values = {model.symbols[name]: sp.Float(value, 20) for name, value in model.parameters.items()}
     matrix = sp.Matrix(matrix)
     result = np.zeros(matrix.shape)
@@ -40,7 +41,11 @@ def numbers(model: Model, matrix: Any) -> Array:
 
 
 def is_singular(matrix: Array) -> bool:
-    """Whether round-off in the entries could make a matrix singular. Scaling a row or a column changes nothing."""
+    """Whether a matrix is singular to working precision, judged by its componentwise condition number.
+
+    That number is the spectral radius of ``abs(inv(A)) @ abs(A)``, which scaling a row or a column does not
+    change.
+    """
     try:
         condition = abs(np.linalg.eigvals(abs(np.linalg.inv(matrix)) @ abs(matrix))).max(initial=0)
     except np.linalg.LinAlgError:
@@ -49,7 +54,7 @@ def is_singular(matrix: Array) -> bool:
 
 
 def settled(model: Model, expr: Any) -> Any:
-    """``expr`` with each case, and each power of zero, worked out that the signs of the parameters decide."""
+    """``expr`` with the conditions and the powers of zero evaluated that the signs of the parameters decide."""
     open_parts = expr.atoms(sp.Rel) | {power for power in expr.atoms(sp.Pow) if power.base == 0}
     if not open_parts:
         return expr
@@ -61,7 +66,7 @@ def settled(model: Model, expr: Any) -> Any:
 
 
 def sparse_jacobian(rates: sp.Matrix, states: Sequence[sp.Symbol]) -> sp.Matrix:
-    """``rates.jacobian(states)``, quick where each rate holds few of many states."""
+    """The Jacobian ``rates.jacobian(states)``, computed quickly when each rate depends on few of the states."""
     columns = {x: j for j, x in enumerate(states)}
     slopes: dict[tuple[int, int], list[sp.Expr]] = {}
     for i, rate in enumerate(rates):
@@ -74,10 +79,10 @@ def sparse_jacobian(rates: sp.Matrix, states: Sequence[sp.Symbol]) -> sp.Matrix:
 
 @dataclass(frozen=True)
 class Copies:
-    """A plain symbol for each state at each delay, so that algebra need not know of delays."""
+    """An ordinary symbol for each state at each delay, so that delayed states can be treated as variables."""
 
     by_delay: Mapping[sp.Expr, Mapping[str, sp.Symbol]]
-    """The symbols at each delay, 0 among them, by the name of the state."""
+    """For each delay, including 0, the symbols by the name of the state."""
     of_term: Mapping[sp.Expr, sp.Symbol]
     """The symbol for a delayed term such as ``I(t - tau)``."""
     state: Mapping[sp.Symbol, sp.Symbol]
@@ -99,7 +104,7 @@ class Copies:
         return Copies(by_delay, of_term, state, {x: d for d, row in by_delay.items() for x in row.values()})
 
     def plain(self, expr: sp.Expr) -> sp.Expr:
-        """``expr`` in these symbols. A delay that the equations lack counts as none."""
+        """``expr`` with delayed states replaced by these symbols. A delay that the model lacks is taken as zero."""
         expr = expr.xreplace(self.of_term)
         return expr.xreplace({term: sp.Symbol(term.name) for term in expr.atoms(AppliedUndef)})
 
@@ -108,21 +113,21 @@ class Copies:
         return expr.xreplace({symbol: term for term, symbol in self.of_term.items()})
 
     def steady(self, expr: sp.Expr) -> sp.Expr:
-        """``expr`` on a constant solution."""
+        """``expr`` on a constant solution, where each delayed state equals the present one."""
         return expr.xreplace(self.state)
 
 
 @dataclass
 class Germ:
-    """A model just inside the non-negative states at a constant solution.
+    """The germ of a model at a constant solution: its rates in a neighbourhood, within the non-negative orthant.
 
-    ``point`` gives the states, in terms of the parameters. One that it leaves out stays a symbol.
+    ``point`` gives the value of each state in terms of the parameters. A state that it omits remains a symbol.
     """
 
     model: Model
     point: Mapping[sp.Symbol, sp.Expr]
     provided: list[sp.Rel] = field(default_factory=list)
-    """The conditions on the parameters that the results so far have taken from the model's values."""
+    """The conditions on the parameters that the results so far assume. They hold at the model's values."""
 
     def __post_init__(self) -> None:
         self.copies = Copies.of(self.model)
@@ -135,10 +140,11 @@ class Germ:
         return Germ(model, {model.symbols[name]: value for name, value in state.items()})
 
     def smooth(self, rate: sp.Expr, *, at_values: bool = False, lead: int = 1) -> sp.Expr:
-        """``rate`` in plain symbols, with each switch in the states set as it is near the point.
+        """``rate`` in ordinary symbols, with each piecewise term replaced by its branch near the point.
 
-        A switch whose position depends on the parameters stays as a case in them, unless ``at_values``.
-        Where it matters which empty state fills fastest, ``lead`` is 1 for the first and -1 for the last.
+        A switch whose position depends on the parameters remains a condition on them, unless ``at_values`` is
+        set. The branch may depend on which of the states that vanish at the point is largest nearby. That is the
+        first of them if ``lead`` is 1, and the last if it is -1.
         """
         rate = piecewise(self.copies.plain(rate))
         if not rate.has(sp.Piecewise):
@@ -172,7 +178,7 @@ class Germ:
             self.provided.append(condition)
 
     def with_exponents(self, expr: Any) -> Any:
-        """``expr`` with the model's values in the exponent of each power whose base vanishes at the point."""
+        """``expr`` with the parameter values substituted in each exponent whose base vanishes at the point."""
         values = {}
         for power in sorted(expr.atoms(sp.Pow), key=sp.default_sort_key):
             if power.exp.free_symbols and power.base.xreplace(self.point) == 0:
@@ -184,7 +190,10 @@ class Germ:
     def jacobian(
         self, rates: Sequence[sp.Expr], names: Sequence[str], delay: sp.Expr | None = None
     ) -> sp.Matrix:
-        """The derivatives of ``rates`` by the named states at ``t - delay``, or summed over all delays."""
+        """The Jacobian of ``rates`` with respect to the named states at ``t - delay``.
+
+        With no ``delay``, it is the sum of these matrices over all delays, including 0.
+        """
         rows = self.copies.by_delay.values() if delay is None else [self.copies.by_delay[delay]]
         columns = {row[name]: j for row in rows for j, name in enumerate(names)}
         entries: dict[tuple[int, int], list[sp.Expr]] = {}
@@ -202,7 +211,10 @@ class Germ:
         return sp.Matrix(sp.SparseMatrix(len(rates), len(names), sums))
 
     def _slopes(self, rate: sp.Expr, columns: Mapping[sp.Symbol, int]) -> list[tuple[int, sp.Expr]]:
-        """The non-zero derivatives of each term, with their columns. This is quick for hundreds of states."""
+        """The non-zero partial derivatives of each term of ``rate``, each with its column in the Jacobian.
+
+        A term that has a vanishing state as a factor is not differentiated, which saves time in large models.
+        """
         slopes = []
         for term in summands(rate, self.copies.state.keys()):
             factors = sp.Mul.make_args(term)
@@ -233,7 +245,7 @@ class Germ:
 
 
 def at_time(model: Model, expr: Any, time: sp.Expr) -> Any:
-    """``expr`` with the explicit time replaced, and the switches in it set. Delayed states stay as they are."""
+    """``expr`` at the given ``time``, with the switches in time evaluated. Delayed states are left unchanged."""
     if TIME.name in model.symbols or not expr.has(TIME):
         return expr
     kept = {term: term for term in expr.atoms(AppliedUndef)}

@@ -25,7 +25,7 @@ from epiproof.numeric.scalar import find_zero
 from epiproof.numeric.totals import forms, remedy
 
 _DOUBLINGS = (*range(30), *range(30, 131, 4))
-"""The critical value is sought at the parameter's own, doubled or halved so many times."""
+"""The exponents k for which the parameter is multiplied and divided by 2^k, to bracket its critical value."""
 _HALVINGS = 50
 
 
@@ -33,8 +33,9 @@ _HALVINGS = 50
 class Threshold:
     r"""The flow :math:`u' = \tfrac{a}{2}u^2 + b\,(p - p^*)\,u` on the centre manifold at :math:`R_0 = 1`.
 
-    ``right`` and ``left`` are the null vectors :math:`w` and :math:`v`. The first infected state that takes
-    part has :math:`w = 1`, and :math:`v \cdot w = 1`. Delays change the speed of this flow, not its signs.
+    ``right`` and ``left`` are the null vectors :math:`w` and :math:`v`. They are normalised so that
+    :math:`v \cdot w = 1`, and :math:`w = 1` at the first infected state of the strain that reaches the threshold.
+    Delays rescale the time of this flow, and do not change the signs of :math:`a` and :math:`b`.
     """
 
     parameter: str
@@ -42,7 +43,7 @@ class Threshold:
     a: sp.Expr
     b: sp.Expr
     direction: str
-    """``"backward"`` if :math:`a > 0` at the model's values: endemic states then exist just below 1."""
+    """``"backward"`` if :math:`a > 0` at the model's values: endemic equilibria then exist for R0 just below 1."""
     right: Mapping[str, sp.Expr]
     left: Mapping[str, sp.Expr]
     is_symbolic: bool
@@ -62,13 +63,13 @@ def threshold_bifurcation(
     new_infections: Mapping[str, Formula] | None = None,
     disease_free: Mapping[str, Formula] | None = None,
 ) -> Threshold:
-    r"""Whether endemic states branch off forwards or backwards as ``parameter`` takes :math:`R_0` through 1.
+    r"""Whether the bifurcation is forward or backward as ``parameter`` takes :math:`R_0` through 1.
 
     .. math:: a = \sum v_k w_i w_j \frac{\partial^2 f_k}{\partial x_i \partial x_j}, \qquad
         b = \sum v_k w_i \frac{d}{dp} \frac{\partial f_k}{\partial x_i}.
 
-    The derivative in :math:`b` follows the disease-free state if that moves with the parameter. The options
-    are those of :func:`r0`. A constant total has its value from ``totals``, or else from ``disease_free``.
+    The derivative in :math:`b` includes the change of the disease-free equilibrium with the parameter. The options
+    are those of :func:`r0`. A conserved total takes its value from ``totals``, or else from ``disease_free``.
     A term such as ``I^1.5`` makes :math:`a` infinite, and its sign still gives the direction.
     It raises ``UndecidedError`` if zero is not a simple eigenvalue or :math:`a = 0`.
     """
@@ -91,7 +92,7 @@ def threshold_bifurcation(
             there = at(model.value(critical))
             if abs(there.value - 1) < generation.NEAR_THRESHOLD:
                 return budget.within(budget.SECONDS, lambda: _normal_form(there, name, critical))
-    # The formulas of F and V follow the parameter only if the disease-free state stays put, or is the one root.
+    # F and V remain valid as the parameter varies only if the disease-free equilibrium is symbolic or constant.
     empty = dict.fromkeys(model.infected, 0)
     moves = model.subs(sp.Matrix([*model.equations.values()]), empty).has(model.symbols[name])
     if start.is_symbolic or not moves:
@@ -106,7 +107,10 @@ def threshold_bifurcation(
 
 
 def _on_level_set(model: Model, start: Reproduction, *, is_stated: bool) -> Model:
-    """The model less a state for each total. If the disease-free state ``is_stated``, it sets undeclared totals."""
+    """The model restricted to the level set of its conserved totals, with one state eliminated for each.
+
+    If the disease-free equilibrium ``is_stated``, it supplies the values of the totals that are not declared.
+    """
     level = model.on_level_set
     found = conserved_populations(level) if is_stated else []
     if not 0 < len(found) < len(level.states):
@@ -163,7 +167,7 @@ def _critical_number(
         inside, outside = (here * 2.0 ** (side * k) for k in (near, far))
         if np.isnan(excess(inside)):
             continue
-        # A share such as a coverage has no R0 past 1, so the last step may have to be shortened.
+        # R0 may be undefined where a proportion, such as a coverage, exceeds 1. The step is then bisected.
         for _ in range(_HALVINGS):
             if not np.isnan(excess(outside)):
                 break
@@ -178,7 +182,7 @@ def _critical_number(
 
 
 class _Curvature(NamedTuple):
-    """The second derivative of one term of equation ``row``, by the states ``first`` and ``second``."""
+    """The second partial derivative of one term of equation ``row``, with respect to ``first`` and ``second``."""
 
     row: int
     first: int
@@ -188,7 +192,10 @@ class _Curvature(NamedTuple):
 
 @dataclass(frozen=True)
 class _Arithmetic:
-    """Algebra at the threshold: in formulas with sums of rates abbreviated, or with no ``critical`` in numbers."""
+    """Linear algebra at the critical value of the parameter.
+
+    It is symbolic, with sums of rates abbreviated, unless ``critical`` is ``None``. Then it is numerical.
+    """
 
     model: Model
     parameter: sp.Symbol
@@ -198,7 +205,7 @@ class _Arithmetic:
     def read(self, matrix: Any) -> sp.Matrix:
         if self.critical is None:
             return sp.Matrix(numbers(self.model, matrix))
-        # A sum of rates beside other terms has lost its brackets, which only subs sees through.
+        # SymPy flattens nested sums, and only subs, not xreplace, finds a sum of rates inside a longer one.
         abbreviated = sp.Matrix(matrix).subs(list(self.short.items()))
         return abbreviated.xreplace({self.parameter: self.critical.xreplace(self.short)})
 
@@ -218,7 +225,10 @@ class _Arithmetic:
 
 
 def _normal_form(there: Reproduction, name: str, critical: sp.Expr | None) -> Threshold:
-    """The coefficients as formulas, or with ``critical=None`` as numbers, at the threshold ``there``."""
+    """The coefficients a and b of the normal form at the threshold ``there``.
+
+    They are formulas, or numbers if ``critical`` is ``None``.
+    """
     model, p = there.model, there.model.symbols[name]
     germ = Germ.at(model, there.disease_free)
     names, n = [*model.infected, *healthy_states(model)], len(model.infected)
@@ -234,7 +244,7 @@ def _normal_form(there: Reproduction, name: str, critical: sp.Expr | None) -> Th
     v = arithmetic.null_vector(jacobian[:n, :n].T, pivot)
     v = (v / v.dot(w[:n, :])).applyfunc(arithmetic.tidy)
 
-    # The disease-free state drifts with the parameter, and the null vectors are held fixed.
+    # The derivative in b moves the disease-free equilibrium with the parameter, at fixed null vectors.
     push = arithmetic.read(settled(model, f[n:, :].diff(p).xreplace(germ.point)))
     drift = sp.zeros(n, 1).col_join(arithmetic.solve(jacobian[n:, n:], -push))
     direct = arithmetic.read(germ.jacobian(list(f[:n, :].diff(p)), names)) * w
@@ -270,7 +280,11 @@ def _normal_form(there: Reproduction, name: str, critical: sp.Expr | None) -> Th
 
 
 def _smooth_rates(germ: Germ, there: Reproduction, names: list[str]) -> sp.Matrix:
-    """The equations of equilibria, with each kink and each power of zero as it is just inside the positive states."""
+    """The right-hand sides on constant solutions, in their smooth form near the disease-free equilibrium.
+
+    Each piecewise rate takes the branch that applies at small positive states. A power whose base vanishes takes
+    the numerical value of its exponent.
+    """
     model = germ.model
     rates = {**model.equations, **infections.split(germ, there.new_infections).rates}
     occupied = [x for x in model.state_symbols if germ.point[x] != 0]
@@ -284,7 +298,10 @@ def _smooth_rates(germ: Germ, there: Reproduction, names: list[str]) -> sp.Matri
 
 
 def _curvatures(germ: Germ, rates: sp.Matrix, x: list[sp.Symbol]) -> list[_Curvature]:
-    """The non-zero second derivatives at the germ's point, term by term, so that a cancellation can be seen."""
+    """The non-zero second partial derivatives of the ``rates`` at the germ's point.
+
+    They are listed term by term, so that cancellation between the terms can be detected.
+    """
     index = {state: k for k, state in enumerate(x)}
     found = []
     for row, rate in enumerate(rates):
@@ -298,7 +315,7 @@ def _curvatures(germ: Germ, rates: sp.Matrix, x: list[sp.Symbol]) -> list[_Curva
 
 
 def _limit(germ: Germ, expr: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """The limit of ``expr`` as the state comes to the germ's point from ``direction``."""
+    """The one-sided limit of ``expr`` as the state approaches the germ's point along ``direction``."""
     model, h = germ.model, sp.Dummy(positive=True)
     ray = {x: germ.point[x] + h * slope for x, slope in direction.items()}
     curve = sp.nsimplify(model.subs(expr.xreplace(ray), model.exact_parameters), rational=True)
@@ -310,9 +327,10 @@ def _limit(germ: Germ, expr: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) ->
 
 
 def _pivot(there: Reproduction, healthy: Array) -> int:
-    """The first infected state in both null vectors, once it is known that zero is a simple eigenvalue.
+    """The index of the first infected state at which both null vectors are non-zero.
 
-    ``healthy`` is the Jacobian of the uninfected states.
+    ``healthy`` is the Jacobian of the uninfected states. It raises ``UndecidedError`` unless zero is a simple
+    eigenvalue of the whole Jacobian.
     """
     model = there.model
     if not np.isfinite(healthy).all():

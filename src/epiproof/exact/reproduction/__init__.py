@@ -1,8 +1,10 @@
 """The basic reproduction number.
 
-``disease_free``, ``populations`` and ``balance`` find the state without disease. ``terms``, ``infections`` and
-``stages`` tell new infections from other flows. ``next_generation`` builds F and V, and ``forcing`` and ``periodic``
-deal with time. ``number`` joins them into a ``result``, whose ``hypotheses`` can be proved for all values.
+``disease_free``, ``populations`` and ``balance`` find the disease-free equilibrium. ``terms``, ``infections`` and
+``stages`` separate new infections from transitions. ``next_generation`` builds the matrices F and V. ``forcing``
+and ``periodic`` handle time-dependent rates. ``number`` computes R0 from these parts, and ``result`` holds the
+class that it returns. ``hypotheses`` proves the conditions of the next-generation theorem for all parameter
+values.
 """
 
 from epiproof.exact.reproduction.next_generation import MAX_SYMBOLIC_STATES

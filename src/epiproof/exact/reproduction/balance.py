@@ -1,7 +1,8 @@
-"""Births and deaths that have different names and one value, as in ``b*N - mu*S`` with ``b = mu``.
+"""Birth and death rates that are different parameters with equal values, as in ``b*N - mu*S`` with ``b = mu``.
 
-For other values such a population grows or dies out, and rests only where it is empty. At these values it rests at
-any size. So a formula that is derived for all values would miss the very state that the modeller means.
+For unequal values the population grows or dies out, and its only equilibrium is zero. For equal values every
+population size is an equilibrium. A formula derived for general parameters would therefore miss the disease-free
+equilibrium that the modeller intends.
 """
 
 from __future__ import annotations
@@ -15,11 +16,11 @@ from epiproof.exact.reproduction import populations
 from epiproof.model import Model
 
 _SAME = 1e-12
-"""Rates that differ by less than this share are one value, typed in two ways."""
+"""The relative tolerance within which two rates count as equal."""
 
 
 def ties(model: Model) -> dict[sp.Symbol, sp.Expr]:
-    """Each birth rate that balances the deaths of its population at the model's values, in terms of those."""
+    """The birth rates that balance the deaths at the model's values, each expressed in the other parameters."""
     found: dict[sp.Symbol, sp.Expr] = {}
     rates = populations.healthy_rates(model)
     for group in populations.coupled_groups(rates):
@@ -32,7 +33,7 @@ def ties(model: Model) -> dict[sp.Symbol, sp.Expr]:
 
 
 def tied(model: Model, values: Mapping[sp.Symbol, sp.Expr]) -> Model:
-    """The model with these parameters replaced in its rates."""
+    """The model with ``values`` substituted for those parameters in its equations."""
     if not values:
         return model
     equations = {name: rate.xreplace(values) for name, rate in model.equations.items()}
@@ -48,7 +49,10 @@ def _cancels(model: Model, rate: sp.Expr) -> bool:
 
 
 def _solved(model: Model, rate: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
-    """``rate = 0``, solved for a parameter that raises it in proportion. One that is itself zero ties nothing."""
+    """The solution of ``rate = 0`` for a non-zero parameter in which ``rate`` is linear and increasing.
+
+    The mapping is empty if there is no such parameter.
+    """
     for birth in sorted(rate.free_symbols, key=str):
         slope = rate.diff(birth)
         if not slope.has(birth) and model.value(slope) > 0 and model.value(birth) != 0:

@@ -1,4 +1,4 @@
-"""The equilibrium with nobody infected."""
+"""The disease-free equilibrium."""
 
 from __future__ import annotations
 
@@ -18,14 +18,18 @@ from epiproof.exact.statements import expression
 from epiproof.model import Array, Formula, Model, piecewise
 
 MAX_SYMBOLIC_BLOCK = 6
-"""More coupled states than this are solved for in numbers."""
+"""The largest number of coupled states that are solved for symbolically. Larger blocks are solved numerically."""
 _SIZES = (0.0, *np.logspace(-15, 15, 61))
-"""The common size of the states at each start of the numerical search."""
+"""The initial guesses of the numerical root finder. In each guess, all states have the same value."""
 _OR_A_START = "Or give the start of the outbreak as `initial`."
 
 
 class DiseaseFree(NamedTuple):
-    """Each state's value, whether those are formulas, and whether the equations and totals alone fix them."""
+    """A disease-free equilibrium.
+
+    ``is_formula`` says whether its values are symbolic, and ``is_isolated`` whether the equations and the
+    declared totals alone determine them.
+    """
 
     state: dict[str, sp.Expr]
     is_formula: bool
@@ -33,7 +37,7 @@ class DiseaseFree(NamedTuple):
 
 
 class OpenStatesError(ModelError):
-    """The equations leave the disease-free values of the states in ``names`` open."""
+    """The equations do not determine the disease-free values of the states in ``names``."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = tuple(names)
@@ -45,17 +49,18 @@ class OpenStatesError(ModelError):
 
 
 class UnsettledError(ModelError):
-    """Without disease the population has no size at which it rests, so R0 can be taken only at a start."""
+    """The population has no disease-free equilibrium size, so R0 is defined only at an initial condition."""
 
 
 def disease_free_state(
     model: Model, stated: Mapping[str, Formula] | None = None, initial: Mapping[str, Any] | None = None
 ) -> DiseaseFree:
-    """The non-negative equilibrium with no infected, and among several the one that is stable without disease.
+    """The non-negative equilibrium with no infection. Of several, it is the one that is stable without disease.
 
-    ``stated`` fixes some or all states. Where the equations and the totals leave a choice, the population is
-    that of ``initial`` before its first cases fell ill, or else one in which nobody has recovered yet.
-    Any other state that is left open is an error.
+    ``stated`` fixes some or all states. If the equations and the totals do not determine the rest, they are taken
+    from the initial condition ``initial``, with its cases counted as susceptible. Without ``initial``, the states
+    that only infection can fill, such as the recovered, are zero. A state that is still undetermined raises
+    ``OpenStatesError``.
     """
     model.require_autonomous("The disease-free state")
     if not model.infected:
@@ -88,7 +93,7 @@ def _read(model: Model, stated: Mapping[str, Formula]) -> dict[sp.Symbol, sp.Exp
 
 
 def _solve(model: Model, rates: Mapping[sp.Symbol, sp.Expr]) -> tuple[dict[sp.Symbol, sp.Expr], bool]:
-    """The zero of ``rates``, one group of coupled states at a time, and whether it is a formula."""
+    """The zero of ``rates``, and whether it is symbolic. The blocks of coupled states are solved in turn."""
     known: dict[sp.Symbol, sp.Expr] = {}
     is_formula = True
     left_open: list[sp.Symbol] = []
@@ -107,7 +112,7 @@ def _solve(model: Model, rates: Mapping[sp.Symbol, sp.Expr]) -> tuple[dict[sp.Sy
         except UndecidedError:
             found, is_formula = _by_numbers(model, equations, block), False
         if found is None:
-            # Go on with any value, so that one error names all the open states.
+            # Continue with an arbitrary value, so that one error lists all undetermined states.
             left_open += block
             found = [[sp.S.One] * len(block)]
         known |= zip(block, _choose(model, equations, block, found), strict=True)
@@ -133,7 +138,7 @@ def _check(
                 "For R0 in a population that grows or shrinks, pass the start of the outbreak as `initial`."
             )
         residual = numbers(model, terms).sum()
-        if not is_formula:  # The rounding of each state adds its share.
+        if not is_formula:  # The rounding error of each state contributes to the tolerance.
             terms += [
                 (y * piecewise(rate).diff(y)).xreplace(state) for y in state if state[y] != 0 and rate.has(y)
             ]
@@ -152,7 +157,7 @@ def _check(
 
 
 def _by_algebra(equations: sp.Matrix, block: list[sp.Symbol]) -> list[list[sp.Expr]] | None:
-    """All solutions, or ``None`` if they form a continuum."""
+    """All solutions of the ``equations`` in closed form, or ``None`` if they form a continuum."""
     if len(block) > MAX_SYMBOLIC_BLOCK:
         raise UndecidedError
     if any(map(is_zero, equations)):

@@ -1,4 +1,4 @@
-"""Rates that change with time: their period, and the autonomous models made by freezing or averaging them."""
+"""Time-dependent rates: their period, and the autonomous models obtained by freezing or averaging them."""
 
 from __future__ import annotations
 
@@ -19,13 +19,16 @@ from epiproof.model import Array, Model, piecewise
 from epiproof.parser import TIME
 
 MAX_CYCLES = 1000
-"""How many cycles of the slowest rhythm a common period may hold."""
+"""The largest ratio of the common period to the longest period of a forcing term."""
 _SEARCH_POINTS = 8192
 _WAVES = (sp.sin, sp.cos, sp.tan)
 
 
 def period(model: Model) -> float | None:
-    """The common period of the rates, or ``None`` unless the time enters them only as the phase of waves."""
+    """The common period of the rates, or ``None`` if they are not recognised as periodic.
+
+    The time must occur only in sines, cosines and tangents with constant frequencies.
+    """
     if model.autonomous or model.events:
         return None
     rates = sp.Tuple(*map(Copies.of(model).plain, model.equations.values()))
@@ -50,15 +53,16 @@ def period(model: Model) -> float | None:
 
 
 def rewritten(model: Model, change: Callable[[sp.Expr], sp.Expr]) -> Model:
-    """The model, less its events, with ``change`` applied to each rate."""
+    """The model with ``change`` applied to each rate, and without its events."""
     equations = {name: change(rate) for name, rate in model.equations.items()}
     return Model(equations, model.exact_parameters, model.infected, totals=model.totals)
 
 
 def by_cohort(model: Model, rate: sp.Expr) -> sp.Expr:
-    """``rate`` with each wholly delayed term, such as ``beta(t - tau)*I(t - tau)``, read at its own time.
+    """``rate`` with the explicit time advanced by ``tau`` in each term whose states all have the delay ``tau``.
 
-    Frozen rates then follow those who are infected at one moment, and a delayed outflow matches its inflow.
+    For example, ``beta(t - tau)*I(t - tau)`` becomes ``beta(t)*I(t - tau)``. Frozen rates then describe the
+    cohort that is infected at one moment, and a delayed outflow equals its inflow.
     """
     copies = Copies.of(model)
     if not model.delays or not copies.plain(rate).has(TIME):
@@ -123,7 +127,7 @@ def _mean(model: Model, coefficient: sp.Expr, length: float) -> sp.Expr:
 
 
 def sampled(model: Model, matrix: sp.Matrix, times: Array, states: Mapping[str, Any] | None = None) -> Array:
-    """``matrix`` at each of the ``times``, along the first axis. ``states`` holds an array for each state."""
+    """The values of ``matrix`` at the ``times``, along the first axis. ``states`` gives each state at those times."""
     known = {model.symbols[name]: values for name, values in (states or {}).items()}
     known |= {model.symbols[name]: np.float64(value) for name, value in model.parameters.items()}
     known = {TIME: times} | known
@@ -140,7 +144,7 @@ def sampled(model: Model, matrix: sp.Matrix, times: Array, states: Mapping[str, 
 
 
 def mesh(model: Model, expr: Any, length: float, cells: int) -> Array:
-    """The edges of about ``cells`` intervals over one period, with one at each switch of ``expr`` in time."""
+    """A mesh of about ``cells`` intervals on one period, with a mesh point at each time at which ``expr`` switches."""
     states = set(model.state_symbols)
     cases = [case for case in piecewise(sp.Tuple(*sp.Matrix([expr]))).atoms(sp.Rel) if case.has(TIME)]
     gaps = sp.Matrix([case.lhs - case.rhs for case in cases if not case.free_symbols & states])

@@ -21,7 +21,10 @@ from epiproof.model import Model, latex
 def checks(
     germ: Germ, new: Mapping[str, sp.Expr], flows: sp.Matrix, given: list[Condition]
 ) -> list[Evidence]:
-    """Each condition at the disease-free ``germ``, for the ``new`` infections and the matrix V of ``flows``."""
+    """The evidence for each hypothesis of the next-generation theorem, at the disease-free ``germ``.
+
+    ``new`` holds the rates of new infections, and ``flows`` is the transition matrix V.
+    """
     model = germ.model
     on_parameters = [condition for condition in given if not condition.expr.has(*model.state_symbols)]
     empty = dict.fromkeys(model.infected, 0)
@@ -49,14 +52,20 @@ def _signs(model: Model, new: Mapping[str, sp.Expr], given: list[Condition]) -> 
 
 
 def _m_matrix(flows: sp.Matrix, given: list[Condition]) -> Evidence:
-    """No entry off the diagonal is positive, and each leading minor is."""
+    """Evidence that V is a non-singular M-matrix.
+
+    Its off-diagonal entries must be non-positive, and its leading principal minors positive.
+    """
     couplings = [nonnegative(-entry, given) for (i, j), entry in flows.todok().items() if i != j]
     minors = [positive((-1) ** k * coefficients(flows[:k, :k])[-1], given) for k in range(1, flows.rows + 1)]
     return Evidence(all_of("", couplings + minors).holds, "exact", "$V$ is a non-singular M-matrix")
 
 
 def _delayed_losses(germ: Germ, given: list[Condition]) -> list[Evidence]:
-    """Nothing if every delayed term of the infected is a gain, so that the delays do not move the threshold."""
+    """Undecided evidence, unless the delayed Jacobians of the infected states are non-negative.
+
+    If they are, the delays do not change the threshold, and the list is empty.
+    """
     by_delay = generation.blocks(germ, germ.model.infected)
     delayed = (entry for delay, block in by_delay.items() if delay != 0 for entry in block.values())
     if all(nonnegative(entry, given) for entry in delayed):
@@ -66,7 +75,10 @@ def _delayed_losses(germ: Germ, given: list[Condition]) -> list[Evidence]:
 
 
 def _stable_without_disease(germ: Germ, given: list[Condition]) -> list[Evidence]:
-    """Stability of each group of uninfected states that act on each other."""
+    """Evidence that the disease-free equilibrium is asymptotically stable in the absence of infection.
+
+    Each irreducible diagonal block of the Jacobian of the uninfected states is checked separately.
+    """
     what = "Without disease, the disease-free state is stable"
     level, names = generation.healthy_germ(germ)
     by_delay = generation.blocks(level, names)
@@ -88,7 +100,7 @@ def _stable_without_disease(germ: Germ, given: list[Condition]) -> list[Evidence
 
 
 def _stable(by_delay: Mapping[sp.Expr, sp.Matrix], given: list[Condition]) -> Evidence:
-    """Whether a linear system with these matrices at its delays is asymptotically stable."""
+    """Evidence that the linear system with the coefficient matrices ``by_delay`` is asymptotically stable."""
     present = by_delay[sp.S.Zero]
     delayed = {delay: block for delay, block in by_delay.items() if delay != 0 and block.values()}
     couplings = [entry for block in delayed.values() for entry in block.values()]

@@ -1,13 +1,13 @@
-"""Which terms of a model are new infections.
+"""The separation of new infections from transitions, which defines the matrices F and V.
 
-This is a modelling choice, so the rule is narrow and its result is always shown. An inflow to an infected
-state is a new infection when it comes from a contact and does not merely move someone out of another
-infected state. A contact is a product with an uninfected state, or a term such as ``beta*(N - I)*J`` in
-which the susceptibles have been eliminated. Any other linear inflow (progression, relapse, shedding) is
-a transition. A contact counts even though it uses up the infected partner, if that partner is shed by those
-whom it infects, as a virus is by cells.
+This is a modelling choice, so the rule is conservative and its result is always shown. An inflow to an infected
+state is a new infection if it is a contact term and is not a transfer from another infected state. A contact term
+is a product with an uninfected state, or a term such as ``beta*(N - I)*J`` in which the susceptibles have been
+eliminated. Any other linear inflow (progression, relapse, shedding) is a transition. A contact term that consumes
+its infectious agent is still a new infection if the newly infected produce that agent, as infected cells produce
+virus.
 
-The rule reads each rate with all its brackets multiplied out, so their placing does not matter.
+The rates are expanded first, so the result does not depend on how they are bracketed.
 """
 
 from __future__ import annotations
@@ -26,18 +26,18 @@ from epiproof.model import Formula, piecewise
 
 
 class Split(NamedTuple):
-    """The rates of the infected states, and the new infections in them, in the plain symbols of a germ."""
+    """The rates of the infected states and their new infections, in the symbols of :class:`Copies`."""
 
     new: dict[str, sp.Expr]
-    """The new infections on a constant solution, as they are shown."""
+    """The rates of new infections on a constant solution, in the form that is shown to the user."""
     gains: dict[str, sp.Expr]
-    """The rates that :math:`F` linearises: the new infections, less those of them that leave after a delay."""
+    """The rates whose Jacobian is :math:`F`: the new infections minus their delayed outflows."""
     rates: dict[str, sp.Expr]
-    """The rates that :math:`F - V` linearises."""
+    """The rates whose Jacobian is :math:`F - V`."""
 
 
 def split(germ: Germ, stated: Mapping[str, Formula] | None = None, time: sp.Expr = sp.S.Zero) -> Split:
-    """The new infections near the disease-free state: those ``stated``, or else inferred at ``time``."""
+    """The new infections near the disease-free equilibrium: those ``stated``, or else those inferred at ``time``."""
     model, copies = germ.model, germ.copies
     rates = {row: copies.plain(model.equations[row]) for row in model.infected}
     if stated is not None and not model.delays:
@@ -76,7 +76,7 @@ def _read(germ: Germ, stated: Mapping[str, Formula]) -> dict[str, sp.Expr]:
 
 
 def _inferred(germ: Germ, terms: Sequence[Term]) -> list[Term]:
-    """Those of the ``terms``, on a constant solution, that are new infections."""
+    """The ``terms`` that are new infections. The terms are given on a constant solution."""
     model = germ.model
     infected = {model.symbols[name] for name in model.infected}
     healthy = set(model.state_symbols) - infected
@@ -91,14 +91,14 @@ def _inferred(germ: Germ, terms: Sequence[Term]) -> list[Term]:
         own = [term for term in members if (row, term.shape) not in transfers]
         found = [term for term in new if term.row == row]
         new += _reductions(found, own)
-        # Bare numbers cannot tell a transfer from a contact, so there the shape alone decides.
+        # A numerical coefficient cannot distinguish a transfer from a contact, so only the shape is used.
         unclaimed = [
             t for t in members if t in own or t.coefficient.is_number or not _has_other_end(t, terms)
         ]
         new += _eliminated_contacts(germ, [term for term in unclaimed if term not in new], healthy)
     if not new:
         new = [term for flow in contacts for term in flow.terms]
-    # Below a threshold, as in max(I - c, 0), there is a contact, and it infects nobody.
+    # An incidence with a threshold, such as max(I - c, 0), is zero near the disease-free equilibrium.
     is_switched_off = not any(term.shape.has(*healthy) for term in terms) and any(
         piecewise(model.equations[row]).has(sp.Piecewise) and model.steady(model.equations[row]).has(*healthy)
         for row in rows
@@ -112,7 +112,10 @@ def _inferred(germ: Germ, terms: Sequence[Term]) -> list[Term]:
 
 
 def _without_crowding(row: list[Term], healthy: set[sp.Symbol], germ: Germ) -> list[Term]:
-    """The terms of a row, less the ``k*S*I`` of a death rate ``k*N*I``, which only looks like a contact."""
+    """The terms of one equation, without the part ``k*S*I`` of a density-dependent mortality ``k*N*I``.
+
+    That part has the form of a contact term, but is not one.
+    """
     if not row:
         return row
     x = germ.model.symbols[row[0].row]
@@ -121,7 +124,10 @@ def _without_crowding(row: list[Term], healthy: set[sp.Symbol], germ: Germ) -> l
 
 
 def _transfers(germ: Germ, flows: Sequence[Flow], healthy: set[sp.Symbol]) -> set[tuple[str, sp.Expr]]:
-    """The row and shape of both ends of each flow that leaves an infected state in proportion to that state."""
+    """The transfers between infected states, as the row and the shape of each outflow and its matching inflow.
+
+    The outflow must be proportional to the state that it leaves.
+    """
     symbols = germ.model.symbols
     by_shape: dict[sp.Expr, list[Flow]] = {}
     for flow in flows:
@@ -137,13 +143,16 @@ def _transfers(germ: Germ, flows: Sequence[Flow], healthy: set[sp.Symbol]) -> se
 
 
 def _has_other_end(term: Term, terms: Sequence[Term]) -> bool:
-    """Whether another equation loses what ``term`` gains, or the reverse. A contact may share a transfer's shape."""
+    """Whether another equation has a matching term of the opposite sign, so that ``term`` is part of a transfer.
+
+    The coefficients are compared too, because a contact term may have the same shape as a transfer.
+    """
     opposite = (other for other in terms if other.row != term.row and other.is_gain != term.is_gain)
     return any(other.shape == term.shape and other.resembles(term) for other in opposite)
 
 
 def _produced(start: str, by_shape: Mapping[sp.Expr, list[Flow]], germ: Germ) -> set[str]:
-    """The infected states that ``start`` feeds through linear terms alone."""
+    """The infected states that can be reached from the state ``start`` through linear inflows alone."""
     reached, pending = set(), [start]
     while pending:
         for flow in by_shape.get(germ.model.symbols[pending.pop()], ()):
@@ -154,14 +163,17 @@ def _produced(start: str, by_shape: Mapping[sp.Expr, list[Flow]], germ: Germ) ->
 
 
 def _reductions(contacts: Sequence[Term], row: Sequence[Term]) -> list[Term]:
-    """The losses that scale a contact down, such as the last term of ``beta*S*I*(1 - m*I/(k + I))``."""
+    """The negative terms that reduce an incidence, such as the second term of ``beta*S*I*(1 - m*I/(k + I))``."""
     gains = [term.expr.free_symbols for term in contacts if term.is_gain]
     others = (term for term in row if not term.is_gain and term not in contacts)
     return [term for term in others if any(term.expr.free_symbols >= symbols for symbols in gains)]
 
 
 def _eliminated_contacts(germ: Germ, row: Sequence[Term], healthy: set[sp.Symbol]) -> list[Term]:
-    """The terms of ``c*(1 - x/N - ...)*shape`` in the equation of ``x``: gains that the state itself uses up."""
+    """The incidence terms in which the susceptibles have been eliminated through a conserved total.
+
+    They are the terms of ``c*(1 - x/N - ...)*shape`` in the equation of ``x``.
+    """
     if not row:
         return []
     x, states = germ.model.symbols[row[0].row], set(germ.model.state_symbols)
@@ -178,7 +190,7 @@ def _eliminated_contacts(germ: Germ, row: Sequence[Term], healthy: set[sp.Symbol
 
 
 def _proportional(terms: Sequence[Term], limits: Sequence[Term]) -> Iterator[list[Term]]:
-    """Each set of ``terms`` that one ratio, minus one over a population, turns into ``limits``."""
+    """For each candidate ratio -1/N, the ``terms`` whose coefficient times that ratio occurs among ``limits``."""
     pairs = [(gain, loss) for gain, loss in product(terms, limits) if gain.is_gain and not loss.is_gain]
     ratios = {loss.coefficient / gain.coefficient for gain, loss in pairs if gain.resembles(loss)}
     coefficients = {limit.coefficient for limit in limits}

@@ -26,7 +26,7 @@ from epiproof.exact.reproduction.result import Reproduction, Strain
 from epiproof.model import Formula, Model, piecewise
 
 _OTHER_SIZES = (sp.Rational(1, 10**15 + 37), sp.Integer(10**15 + 37))
-"""Sizes of a population, beside 1, at which the infected must fare alike if size is to be of no account."""
+"""The population sizes that are compared with 1, to test that the linearisation does not depend on the size."""
 
 
 def r0(
@@ -41,24 +41,25 @@ def r0(
 
     ``F`` linearises the new infections at the disease-free state, and ``V`` all other flows of the infected
     states. Van den Driessche and Watmough's conditions are checked at the model's values, and so is the sign of
-    :math:`R_0 - 1` against the rightmost characteristic root. A breach raises. ``.conditions()`` proves the
-    conditions for all values.
+    :math:`R_0 - 1` against the rightmost characteristic root. If one fails, it raises ``ModelError``.
+    ``.conditions()`` proves the conditions for all values.
 
-    A delayed gain counts as a present one. A delayed loss that repeats a gain, as in ``B - B(t - tau)``, ends a
-    stage of fixed length. A periodic model gets the threshold of Bacaër and Guernaoui (2006) and Wang and Zhao
-    (2008), with the averaged model's beside it. Other rates that change are frozen at time 0.
+    A delayed inflow is treated as an undelayed one. A delayed outflow that repeats an inflow, as in
+    ``B - B(t - tau)``, describes a stage of fixed duration. For a periodic model the result is the threshold of
+    Bacaër and Guernaoui (2006) and Wang and Zhao (2008), together with R0 of the averaged model. Other
+    time-dependent rates are frozen at time 0.
 
     Parameters
     ----------
     new_infections
-        The rate of new infections in each infected state. Left out, it is inferred and shown.
+        The rate of new infections in each infected state. If it is omitted, it is inferred and shown.
     disease_free
         The value of some or all uninfected states. It is needed where R0 depends on one that the equations and
-        ``totals`` leave open. States that only infection fills, such as the recovered, are then zero.
+        ``totals`` do not determine. States that only infection fills, such as the recovered, are then zero.
     initial
-        The start of an outbreak, in place of ``disease_free``. Its first cases count as still susceptible.
+        The initial condition of an outbreak, in place of ``disease_free``. Its cases are counted as susceptible.
     time
-        Freeze rates that change at this time.
+        The time at which time-dependent rates are frozen.
 
     Examples
     --------
@@ -95,7 +96,11 @@ def _at_start(
     disease_free: Mapping[str, Formula] | None,
     initial: Mapping[str, Any] | None,
 ) -> Reproduction:
-    """R0 of an autonomous model. A clock, or a population that never settles or empties, is held at its start."""
+    """R0 of an autonomous model.
+
+    Some uninfected states have no suitable equilibrium: a state that measures time, or a population that grows
+    without bound or dies out. If ``initial`` is given, these are held at their initial values.
+    """
     if ties := balance.ties(model):
         result = _at_start(balance.tied(model, ties), stated, disease_free, initial)
         provided = [sp.Eq(birth, deaths) for birth, deaths in ties.items()]
@@ -132,7 +137,7 @@ def _at_start(
 
 
 def _constant(model: Model, stated: Mapping[str, Formula] | None, free: DiseaseFree) -> Reproduction:
-    """R0 of an autonomous model at a disease-free state."""
+    """R0 of an autonomous model at the disease-free equilibrium ``free``."""
     germ = Germ.at(model, free.state)
     generation.check_closed(germ)
     split = infections.split(germ, stated)
@@ -147,7 +152,8 @@ def _constant(model: Model, stated: Mapping[str, Formula] | None, free: DiseaseF
         states = tuple(model.infected[k] for k in block)
         strains.append(Strain(states, float(generation.radius(gains[part], flows[part])), formulas))
     value = max((strain.value for strain in strains), default=0.0)
-    # A delay may set the uninfected cycling. R0 > 1 is then still true to the dynamics, and a note says so.
+    # A delay may destabilise the uninfected subsystem. R0 > 1 still implies instability, so it is returned
+    # with a note.
     unrest = generation.growth_without_disease(germ)
     if unrest and not (model.delays and value > 1 + generation.NEAR_THRESHOLD):
         raise generation.unstable_without_disease(unrest)
@@ -171,7 +177,10 @@ def _constant(model: Model, stated: Mapping[str, Formula] | None, free: DiseaseF
 def _disease_free(
     model: Model, stated: Mapping[str, Formula] | None, initial: Mapping[str, Any] | None
 ) -> DiseaseFree:
-    """The disease-free state. Open susceptibles are 1 if their number is of no account, as in standard incidence."""
+    """The disease-free equilibrium at which R0 is computed.
+
+    An undetermined number of susceptibles is set to 1 if R0 does not depend on it, as with standard incidence.
+    """
     try:
         return disease_free_state(model, stated, initial)
     except OpenStatesError as error:
@@ -182,7 +191,10 @@ def _disease_free(
 
 
 def _of_any_size(model: Model, stated: Mapping[str, Formula], first: str) -> DiseaseFree | None:
-    """The disease-free state with its open states at 1, if the infected would fare alike at other values."""
+    """The disease-free equilibrium with its undetermined states set to 1.
+
+    The result is ``None`` if the Jacobian of the infected states depends on that choice.
+    """
     sizes = {first: sp.S.One}
     while True:
         try:
@@ -204,7 +216,7 @@ def _of_any_size(model: Model, stated: Mapping[str, Formula], first: str) -> Dis
 def _periodic(
     model: Model, period: float, averaged: Reproduction, stated: Mapping[str, Formula] | None
 ) -> Reproduction:
-    """R0 of a periodic model, from that of its averaged model."""
+    """R0 of a periodic model. The result for the ``averaged`` model supplies the initial guesses."""
     orbit = periodic.disease_free_orbit(model, period, averaged.disease_free)
     germ = orbit.germ
     split = infections.split(Germ.at(model, averaged.disease_free), stated)
@@ -215,7 +227,7 @@ def _periodic(
         states = tuple(model.infected[k] for k in block)
         mean = next((strain for strain in averaged.strains if strain.states == states), None)
         value = periodic.radius(orbit, split, states, mean.value if mean else 1.0)
-        # With one state and no delay, the growth over a period depends on the means alone.
+        # For one infected state and no delay, the Floquet exponent depends only on the mean rates.
         entries = f.extract(block, block), v.extract(block, block)
         is_mean = len(block) == 1 and not model.delays and orbit.healthy is None
         has_formula = is_mean and all(forcing.has_mean_formula(matrix[0]) for matrix in entries)

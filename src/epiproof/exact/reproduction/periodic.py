@@ -31,7 +31,7 @@ TOLERANCE = 1e-8
 """The mesh is refined until R0 changes by less than this fraction."""
 MAX_CELLS = 2**14
 MAX_UNKNOWNS = 1600
-"""The size of the largest eigenvalue problem, with delays."""
+"""The largest dimension of the collocation eigenvalue problem that is solved for a model with delays."""
 
 ByDelay = Sequence[tuple[float, sp.Matrix]]
 
@@ -46,22 +46,22 @@ _MAGNUS = 0.25 + np.array([[1, -1], [-1, 1]]) * math.sqrt(3) / 6
 
 @dataclass(frozen=True)
 class Orbit:
-    """The periodic solution without disease. ``start`` is its state at time 0."""
+    """The periodic disease-free solution. ``start`` is its state at time 0."""
 
     model: Model
     period: float
     start: Mapping[str, sp.Expr]
     healthy: Model | None
-    """The equations of the states that vary along it, or ``None`` if it is constant."""
+    """The subsystem of the uninfected states, or ``None`` if the solution is constant."""
 
     @property
     def germ(self) -> Germ:
-        """The model near the orbit. The states that vary along it stay symbols."""
+        """The germ of the model at this solution. The states that vary in time remain symbols."""
         varying = self.healthy.states if self.healthy else ()
         return Germ(self.model, {self.model.symbols[n]: x for n, x in self.start.items() if n not in varying})
 
     def sample(self, matrix: sp.Matrix, times: Array) -> Array:
-        """``matrix`` along the orbit, with the ``times`` on the first axis."""
+        """The values of ``matrix`` along the solution, with the ``times`` on the first axis."""
         states = {}
         if self.healthy:
             phases, places = np.unique(np.r_[0, times % self.period], return_inverse=True)
@@ -71,7 +71,7 @@ class Orbit:
 
 
 def disease_free_orbit(model: Model, period: float, mean: Mapping[str, sp.Expr]) -> Orbit:
-    """The orbit near ``mean``, the disease-free state of the averaged model, found by shooting."""
+    """The periodic disease-free solution, found by shooting from ``mean``, the averaged model's equilibrium."""
     from scipy.optimize import least_squares
 
     copies, names = Copies.of(model), healthy_states(model)
@@ -111,7 +111,11 @@ def disease_free_orbit(model: Model, period: float, mean: Mapping[str, sp.Expr])
 
 
 def check_conditions(orbit: Orbit, split: Split, gains: sp.Matrix, flows: sp.Matrix) -> None:
-    """Raise unless F and V have their signs all year, and the orbit is stable without disease."""
+    """Raise ``ModelError`` unless the hypotheses of Wang and Zhao (2008) hold at the model's values.
+
+    F and V must have the required signs throughout the period, the infected must die out without new infections,
+    and the periodic solution must be stable in the absence of disease.
+    """
     model, germ = orbit.model, orbit.germ
     if split.gains != split.new:
         raise ModelError(
@@ -134,7 +138,7 @@ def check_conditions(orbit: Orbit, split: Split, gains: sp.Matrix, flows: sp.Mat
 
 
 def radius(orbit: Orbit, split: Split, names: Sequence[str], guess: float) -> float:
-    """R0 of the named infected states alone."""
+    """The periodic reproduction number of the subsystem of the named infected states."""
     model, germ = orbit.model, orbit.germ
     rates = [split.rates[name] for name in names]
     whole = {delay: germ.jacobian(rates, names, delay) for delay in germ.copies.by_delay}
@@ -154,21 +158,21 @@ def radius(orbit: Orbit, split: Split, names: Sequence[str], guess: float) -> fl
 
 
 def _gains_by_delay(gains: sp.Matrix, whole: Mapping[sp.Expr, sp.Matrix]) -> dict[sp.Expr, sp.Matrix]:
-    """F at each delay. Where F has an entry, the delayed terms in that place are taken as new infections."""
+    """The part of F at each delay. A delayed term counts as a new infection where F has a non-zero entry."""
     has_gain = gains.applyfunc(lambda entry: int(entry != 0))
     parts = {delay: block.multiply_elementwise(has_gain) for delay, block in whole.items() if delay != 0}
     return {sp.S.Zero: gains - sum(parts.values(), 0 * gains)} | parts
 
 
 def _growth_rate(orbit: Orbit, matrix: sp.Matrix) -> tuple[float, float]:
-    """The dominant Floquet exponent of ``x' = matrix x`` along the orbit, and the size of the matrix."""
+    """The dominant Floquet exponent of ``x' = matrix x`` along the orbit, and the largest modulus of an entry."""
     size = abs(orbit.sample(matrix, np.linspace(0, orbit.period, 65))).max()
     steps = _steps(orbit, [matrix], int(np.clip(size * orbit.period, 256, MAX_CELLS)))
     return _log_multiplier(steps[0]) / orbit.period, float(size)
 
 
 def _floquet_radius(orbit: Orbit, gains: sp.Matrix, flows: sp.Matrix, guess: float) -> float:
-    """R0 from the matrices F and V of an ODE, starting from a ``guess``."""
+    """R0 of an ODE: the r for which ``x' = (F/r - V) x`` has the dominant Floquet multiplier 1."""
     radius, cells = guess or 1.0, 64
     previous = math.nan
     while cells <= MAX_CELLS:
@@ -186,7 +190,10 @@ def _floquet_radius(orbit: Orbit, gains: sp.Matrix, flows: sp.Matrix, guess: flo
 
 
 def _steps(orbit: Orbit, matrices: Sequence[sp.Matrix], cells: int) -> list[Array]:
-    """For each matrix, the exponents whose exponentials, in turn, carry a solution through one period."""
+    """For each matrix, the exponents of the commutator-free Magnus method on a mesh of one period.
+
+    The ordered product of their exponentials approximates the monodromy matrix.
+    """
     joined = sp.Matrix.vstack(*matrices)
     edges = mesh(orbit.model, joined, orbit.period, cells)
     widths = np.diff(edges)
@@ -199,7 +206,7 @@ def _steps(orbit: Orbit, matrices: Sequence[sp.Matrix], cells: int) -> list[Arra
 
 
 def _log_multiplier(exponents: Array) -> float:
-    """The logarithm of the spectral radius of the product of exponentials, scaled against overflow."""
+    """The logarithm of the spectral radius of the monodromy matrix, computed with rescaling to avoid overflow."""
     from scipy.linalg import expm
 
     size = exponents.shape[1]
@@ -217,7 +224,7 @@ def _log_multiplier(exponents: Array) -> float:
 
 
 def _zero(falling: Callable[[float], float], guess: float) -> float:
-    """The positive zero of a falling function, or 0 if it is negative throughout."""
+    """The positive zero of a decreasing function, or 0 if the function is negative everywhere."""
     rises = falling(guess) > 0
     near = guess
     for factor in (1.001, 1.1, *[2.0] * 60):
@@ -258,7 +265,7 @@ def _fourier_radius(orbit: Orbit, gains: ByDelay, flows: ByDelay) -> float:
 
 
 def _circulant(multipliers: Array) -> Array:
-    """The matrix that multiplies each Fourier coefficient of a sampled function."""
+    """The circulant matrix that multiplies the Fourier coefficients of a sampled function by ``multipliers``."""
     return np.fft.ifft(multipliers[:, None] * np.fft.fft(np.eye(len(multipliers)), axis=0), axis=0).real
 
 

@@ -1,7 +1,8 @@
-"""Which disease-free state is meant when there are many, as in a closed population.
+"""The choice of one disease-free equilibrium from a continuum, as in a closed population.
 
-Each sum of states that is constant without disease needs a level. It comes from the stated values, the model's
-totals or a start, in that order. Failing those, a sum that only infection can fill is zero.
+Each linear combination of states that is conserved in the absence of infection needs a value. That value is taken
+from the stated disease-free values, the model's totals or the initial condition, in this order. If none of them
+gives it, a sum of states that only infection can fill is zero.
 """
 
 from __future__ import annotations
@@ -21,25 +22,25 @@ from epiproof.numeric.totals import forms
 
 
 def healthy_states(model: Model) -> list[str]:
-    """The uninfected states, less those that only count because they enter no equation."""
+    """The uninfected states that occur in some right-hand side. This excludes counters such as cumulative cases."""
     entering = set().union(*(model.steady(f).free_symbols for f in model.equations.values()))
     return [name for name in model.states if name not in model.infected and model.symbols[name] in entering]
 
 
 def healthy_rates(model: Model) -> dict[sp.Symbol, sp.Expr]:
-    """The rates of the uninfected states on a constant solution with nobody infected."""
+    """The right-hand sides of the uninfected states on a constant solution, with the infected states zero."""
     rates = {model.symbols[name]: f for name, f in model.equations.items() if name not in model.infected}
     return {x: settled(model, _without_infected(model, piecewise(model.steady(f)))) for x, f in rates.items()}
 
 
 def coupled_groups(rates: Mapping[sp.Symbol, sp.Expr]) -> list[list[sp.Symbol]]:
-    """The states in groups that feed each other. Each group depends only on those before it."""
+    """The strongly connected components of the states' dependency graph. Each depends only on earlier ones."""
     edges = [(x, y) for x, rate in rates.items() for y in rates if y in rate.free_symbols]
     return list(strongly_connected_components((list(rates), edges)))
 
 
 def healthy_totals(model: Model) -> list[sp.Expr]:
-    """The sums of uninfected states that are constant while nobody is infected."""
+    """The linear combinations of uninfected states that are conserved in the absence of infection."""
     rates = healthy_rates(model)
     if any(rate.has(sp.nan, sp.zoo) for rate in rates.values()):
         return []
@@ -52,7 +53,7 @@ def healthy_totals(model: Model) -> list[sp.Expr]:
 
 
 def is_isolated(model: Model) -> bool:
-    """Whether the model's own totals leave no sum open but those of states that only count."""
+    """Whether the declared totals fix every quantity that is conserved without infection, apart from counters."""
     entering = [model.symbols[name] for name in healthy_states(model)]
     declared = [_without_infected(model, form) for form in model.totals.values()]
     others = [form for form in healthy_totals(model) if form.has(*entering)]
@@ -62,7 +63,10 @@ def is_isolated(model: Model) -> bool:
 def fixed_states(
     model: Model, stated: Mapping[sp.Symbol, sp.Expr], initial: Mapping[str, Any] | None
 ) -> dict[sp.Symbol, sp.Expr]:
-    """The uninfected states that the levels fix, in terms of the parameters and the other uninfected states."""
+    """The uninfected states that the stated values and the conserved quantities determine.
+
+    Each is expressed in the parameters and the remaining uninfected states.
+    """
     constant = healthy_totals(model)
     kept = [form - model.expr(name) for name, form in model.totals.items()]
     if initial is None:
@@ -70,7 +74,7 @@ def fixed_states(
     else:
         start = _before_the_first_cases(model, read_start(model, initial))
         kept += [form - form.xreplace(start) for form in conserved_populations(model)]
-        # The susceptibles come last, so that they take up whatever the totals have left.
+        # Sums of susceptibles are ordered last, so that the totals determine them from the other states.
         susceptible = _susceptible(model)
         constant.sort(key=lambda form: form.has(*susceptible))
         chosen = [form - form.xreplace(start) for form in constant]
@@ -84,7 +88,7 @@ def fixed_states(
 
 
 def read_start(model: Model, initial: Mapping[str, Any]) -> dict[sp.Symbol, sp.Expr]:
-    """The start of an outbreak in exact numbers."""
+    """The initial condition in exact numbers. It must be non-negative and agree with the declared totals."""
     if (model.vector(initial, "`initial`") < 0).any():
         raise ModelError(
             "`initial` has a negative state. R0 is for populations, so give values of 0 or more."
@@ -96,7 +100,7 @@ def read_start(model: Model, initial: Mapping[str, Any]) -> dict[sp.Symbol, sp.E
 
 
 def clocks(model: Model) -> list[sp.Symbol]:
-    """The states that enter the rates, and change at a constant speed with nobody infected."""
+    """The states that measure time: they occur in the rates, and change at a constant speed without infection."""
     rates = {x: rate for x, rate in healthy_rates(model).items() if x.name in healthy_states(model)}
     return [
         x for x, rate in rates.items() if not rate.has(*model.state_symbols) and numbers(model, [rate]).any()
@@ -104,9 +108,10 @@ def clocks(model: Model) -> list[sp.Symbol]:
 
 
 def drained(model: Model, state: Mapping[str, sp.Expr]) -> list[sp.Symbol]:
-    """The susceptibles that are zero in ``state`` and that nobody there can join, even through infection.
+    """The susceptible states that are zero in ``state``, and that no non-zero state feeds, even through infection.
 
-    Without disease they all leave, say by vaccination, or their whole population dies out or grows away.
+    This happens when all susceptibles leave in the absence of disease, for example by vaccination, or when their
+    population has no positive equilibrium.
     """
     rates = healthy_rates(model)
     sizes = dict(zip(state, numbers(model, list(state.values())).flat, strict=True))
@@ -119,19 +124,22 @@ def drained(model: Model, state: Mapping[str, sp.Expr]) -> list[sp.Symbol]:
 
 
 def has_no_susceptibles(model: Model, state: Mapping[str, sp.Expr]) -> bool:
-    """Whether nobody in ``state`` could be infected, whatever the parameters."""
+    """Whether every susceptible state is zero in ``state``, for all parameter values."""
     return all(state[x.name] == 0 for x in _susceptible(model))
 
 
 def held(model: Model, states: Collection[sp.Symbol]) -> Model:
-    """The model without the flows by which ``states`` change while nobody is infected."""
+    """The model with the disease-free part of the rates of ``states`` removed, so that only infection changes them."""
     rates = healthy_rates(model)
     equations = dict(model.equations) | {x.name: model.equations[x.name] - rates[x] for x in states}
     return Model(equations, model.exact_parameters, model.infected)
 
 
 def _before_the_first_cases(model: Model, start: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
-    """``start`` with each case put back among the susceptibles that it can have come from, by their shares."""
+    """The initial condition with the infected moved back to the susceptible states that they can have come from.
+
+    They are divided among those states in proportion to the states' sizes.
+    """
     before = dict(start)
     sources = _sources(model)
     for x in (model.symbols[name] for name in model.infected):
@@ -142,7 +150,7 @@ def _before_the_first_cases(model: Model, start: Mapping[sp.Symbol, sp.Expr]) ->
 
 
 def _origins(model: Model, x: sp.Symbol, sources: Mapping[sp.Symbol, set[sp.Symbol]]) -> set[sp.Symbol]:
-    """The uninfected states from which people reach the infected state ``x``. A shed pathogen has none."""
+    """The susceptible states from which individuals reach the infected state ``x``. A shed pathogen has none."""
     reached, pending = {x}, [x]
     while pending:
         target = pending.pop()
@@ -156,7 +164,7 @@ def _origins(model: Model, x: sp.Symbol, sources: Mapping[sp.Symbol, set[sp.Symb
 
 
 def _moves_on(model: Model, source: sp.Symbol, target: sp.Symbol) -> bool:
-    """Whether what ``target`` gains from ``source`` is a part of what ``source`` loses."""
+    """Whether the inflow from ``source`` to ``target`` is part of the outflow of ``source``, unlike shedding."""
     gain, loss = (model.steady(piecewise(model.equations[x.name])).diff(source) for x in (target, source))
     gain, loss = (_without_infected(model, slope) for slope in (gain, -loss))
     are_alike = bool(gain.free_symbols & loss.free_symbols) or not gain.free_symbols
@@ -168,7 +176,7 @@ def _without_infected(model: Model, expr: sp.Expr) -> sp.Expr:
 
 
 def _independent(model: Model, levels: Sequence[sp.Expr]) -> list[sp.Expr]:
-    """Each of the linear ``levels`` whose weights are no combination of those before it."""
+    """The ``levels`` whose coefficient vectors are linearly independent of the earlier ones."""
     if not levels:
         return []
     weights = sp.Matrix([[level.diff(x) for level in levels] for x in model.state_symbols])
@@ -176,7 +184,7 @@ def _independent(model: Model, levels: Sequence[sp.Expr]) -> list[sp.Expr]:
 
 
 def conserved_populations(model: Model) -> list[sp.Expr]:
-    """The conserved totals, less those that hold a second count of the same people, such as the cases so far."""
+    """The conserved totals, without those that count individuals a second time, as cumulative cases do."""
     entering = {*model.infected, *healthy_states(model)}
 
     def covered(sums: Iterable[sp.Expr]) -> set[str]:
@@ -192,7 +200,11 @@ def conserved_populations(model: Model) -> list[sp.Expr]:
 
 
 def _sources(model: Model) -> dict[sp.Symbol, set[sp.Symbol]]:
-    """The states from which each state takes people: the uninfected one in an infection, or else any factor."""
+    """For each state, the states from which it receives individuals.
+
+    The source of an infection term is its uninfected factor. For any other inflow, every state that is a factor
+    counts as a source.
+    """
     states, copies = set(model.state_symbols), Copies.of(model)
     sources: dict[sp.Symbol, set[sp.Symbol]] = {}
     for x, rate in zip(model.state_symbols, model.equations.values(), strict=True):
@@ -222,9 +234,10 @@ def _downstream(sources: Mapping[sp.Symbol, set[sp.Symbol]], start: Collection[s
 def _never_infected(
     model: Model, constant: Sequence[sp.Expr], stated: Mapping[sp.Symbol, sp.Expr]
 ) -> list[sp.Expr]:
-    """Those of the ``constant`` sums that are zero in a population that has never met the disease.
+    """The conserved sums in ``constant`` that are zero in a population that has never been infected.
 
-    Infection fills all their states. If those can be infected again, their people come from other susceptibles.
+    All states of such a sum lie downstream of infection. One that is itself susceptible, as after recovery with
+    partial immunity, must also lie downstream of a primary susceptible state.
     """
     if not constant:
         return []

@@ -1,4 +1,4 @@
-"""A reproduction number with what it was computed from: its formula, its course in time, and its display."""
+"""The result of :func:`r0`: the reproduction number, its formula, and the effective reproduction number in time."""
 
 from __future__ import annotations
 
@@ -27,12 +27,12 @@ _UNSETTLED = "this state is unstable even without disease, so 1 need not be the 
 
 @dataclass(frozen=True, repr=False)
 class Strain:
-    """A group of infected states that feed each other, and the reproduction number that it has alone."""
+    """An irreducible group of infected states, with the reproduction number that it has on its own."""
 
     states: tuple[str, ...]
     value: float
     matrices: tuple[sp.Matrix, sp.Matrix] | None
-    """The F and V whose spectral radius it is, if they are formulas."""
+    """The matrices F and V of this group, or ``None`` if they do not give a formula for its number."""
 
     @cached_property
     def expr(self) -> sp.Expr | None:
@@ -53,23 +53,24 @@ class Reproduction:
     value
         The number, at the model's values. For a periodic model it is the true threshold, not an average.
     F, V
-        Their rows and columns follow ``model.infected``. For a periodic model they hold the time.
+        Their rows and columns follow ``model.infected``. For a periodic model they depend on the time.
     disease_free
         The value of every state. Of a periodic disease-free solution, this is the state at time 0.
     is_symbolic
-        ``False`` when the disease-free state is known only in numbers, at the model's values.
+        ``False`` when the disease-free state is known only numerically, at the model's values.
     is_isolated
         ``False`` when it is one of a continuum of disease-free states, as in a closed outbreak.
     strains
-        The number of each group of infected states that can spread alone. ``value`` is the largest.
+        The reproduction number of each irreducible group of infected states. ``value`` is the largest.
     provided
         Conditions on the parameters that the formulas need, such as the value of an exponent.
     period, averaged
         For a periodic model, its period and the result for the model with its rates averaged.
     time
-        For other rates that change, or a start that is no equilibrium, the time at which they were frozen.
+        The time at which the rates were frozen, if they depend on time without being periodic, or if R0 is taken
+        at an initial condition that is not an equilibrium.
     is_stable_without_disease
-        ``False`` when a delay makes the uninfected leave the disease-free state by themselves.
+        ``False`` when a delay makes the disease-free equilibrium unstable even in the absence of infection.
     """
 
     model: Model
@@ -98,9 +99,10 @@ class Reproduction:
         return None if None in formulas or not formulas else sp.Max(*formulas, evaluate=len(formulas) == 1)
 
     def over_time(self, times: ArrayLike) -> Array:
-        """The reproduction number with the rates frozen at each of the ``times``, at the disease-free state.
+        """The reproduction number at the disease-free state, with the rates frozen at each of the ``times``.
 
-        It shows what a lockdown or a season does to transmission. Unlike ``value``, it is no threshold.
+        It shows how a lockdown or a season changes transmission. Unlike ``value``, it is not a threshold for
+        stability.
         """
         grid = np.atleast_1d(np.asarray(times, dtype=float))
         if grid.ndim != 1 or not np.isfinite(grid).all():
@@ -115,7 +117,7 @@ class Reproduction:
     def along(self, solution: Any) -> Array:
         r"""The effective reproduction number at each time of a ``solution``, such as :math:`\beta S/(\gamma N)`.
 
-        The new infections per case are those of the solution, with its susceptibles and its rates at that time.
+        It is computed from the susceptibles of the solution and from the rates at that time.
         """
         if missing := [name for name in self.model.states if name not in solution.states]:
             raise ModelError(
@@ -148,7 +150,7 @@ class Reproduction:
         return result if self.is_symbolic else as_instance(result)
 
     def _notes(self) -> list[str]:
-        """What a reader must know beside the number, in plain text."""
+        """The qualifications that are printed after the number, in plain text."""
         notes = [f"alone, {strain}" for strain in self.strains if len(self.strains) > 1]
         if self.averaged:
             notes.append(f"period {self.period:.6g}; the averaged model has {self.averaged.value:.6g}")
@@ -201,7 +203,10 @@ def _formula(matrices: tuple[sp.Matrix, sp.Matrix] | None) -> sp.Expr | None:
 
 
 def _radii(gains: Array, flows: Array) -> Array:
-    """The spectral radius at each time: infinite where nobody leaves, and NaN where a rate is undefined."""
+    """The spectral radius of F V^-1 at each time.
+
+    It is infinite where V has an eigenvalue whose real part is not positive, and NaN where a rate is undefined.
+    """
     result = np.full(len(gains), np.nan)
     finite = np.flatnonzero(np.isfinite(gains + flows).all(axis=(1, 2)))
     leaving = finite[np.linalg.eigvals(flows[finite]).real.min(axis=1) > 0]

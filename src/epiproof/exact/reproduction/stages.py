@@ -1,4 +1,7 @@
-"""Stages of fixed length, as in ``I' = B - B(t - tau)``. A delayed outflow is not a present one."""
+"""Stages of fixed duration, as in ``I' = B - B(t - tau)``.
+
+The delayed outflow of such a stage cannot be treated as an undelayed loss in the next-generation matrix.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from epiproof.exact.reproduction.terms import Flow, Term, flows_of, steady_term
 
 
 def delayed_outflows(germ: Germ, terms: Sequence[Term]) -> list[Flow]:
-    """The losses that repeat a gain of the same equation later, as when a stage has a fixed length."""
+    """The losses that are delayed copies of a gain in the same equation, as in a stage of fixed duration."""
     if not germ.model.delays:
         return []
     steady, flows = germ.copies.steady, flows_of(terms)
@@ -28,7 +31,10 @@ def delayed_outflows(germ: Germ, terms: Sequence[Term]) -> list[Flow]:
 def with_outflows(
     germ: Germ, new: Sequence[Term], terms: Sequence[Term], outflows: Sequence[Flow]
 ) -> list[Term]:
-    """The ``new`` infections at their delays in the equations, with their later moves out and on."""
+    """The terms of the ``new`` infections, with the delays that they have in the equations.
+
+    The list also holds the delayed outflows of those infections, and the matching inflows to later stages.
+    """
     steady = germ.copies.steady
     leaving = {term for flow in outflows for term in flow.terms}
     unmatched = [term for term in terms if term not in leaving]
@@ -53,10 +59,11 @@ def with_outflows(
 def integrated(
     germ: Germ, gains: Sequence[Term], terms: Sequence[Term]
 ) -> tuple[dict[str, sp.Expr], dict[str, sp.Expr]]:
-    r"""The gains and the rates by row. A state that people leave only after fixed times is their integral.
+    r"""The new infections and the whole rate of each infected state, with stages of fixed duration integrated.
 
-    If :math:`x' = \sum_k g_k(t - \tau_k)` with :math:`\sum_k g_k = 0`, then on a constant solution
-    :math:`0 = -\sum_k \tau_k g_k - x`, and that takes the place of its equation.
+    If :math:`x' = \sum_k g_k(t - \tau_k)` with :math:`\sum_k g_k = 0`, then :math:`x` is an integral of its past
+    inflow. On a constant solution this gives :math:`0 = -\sum_k \tau_k g_k - x`, which replaces the equation of
+    :math:`x`.
     """
     model = germ.model
     counted, rates = {}, {}
@@ -79,7 +86,7 @@ def _delay(germ: Germ, shape: sp.Expr) -> sp.Expr:
 
 
 def _cancels(germ: Germ, row: Sequence[Term]) -> bool:
-    """Whether the terms, some of them delayed, sum to zero on every constant solution."""
+    """Whether the terms include a delayed one, and sum to zero on every constant solution."""
     flows = flows_of(steady_term(germ, term) for term in row)
     for flow in flows:
         sizes = [term.size for term in flow.terms]

@@ -1,4 +1,4 @@
-"""The terms of a rate with all its brackets multiplied out, so that their placing does not matter."""
+"""The expansion of the rates into terms, so that their classification does not depend on how they are bracketed."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from epiproof.exact.algebra import by_indicators, factor, summands
 from epiproof.exact.linearisation import ROUNDING, Germ, at_time, numbers
 
 _LONGEST_FACTORED = 60
-"""A longer denominator is compared as it is written."""
+"""The largest number of terms in a denominator that is factorised before it is compared with others."""
 
 
 class Term(NamedTuple):
-    """``coefficient * shape``, where only the shape holds states and the coefficient has no brackets."""
+    """One term ``coefficient * shape`` of an expanded rate. Only ``shape`` depends on the states."""
 
     row: str
     coefficient: sp.Expr
@@ -28,7 +28,7 @@ class Term(NamedTuple):
     size: float
     """The coefficient at the model's values."""
     written: sp.Expr
-    """The term of the equation that it is a part of."""
+    """The term of the unexpanded equation from which this term comes."""
 
     @property
     def expr(self) -> sp.Expr:
@@ -39,13 +39,13 @@ class Term(NamedTuple):
         return self.size > 0 if self.size else not self.coefficient.could_extract_minus_sign()
 
     def resembles(self, other: Term) -> bool:
-        """Whether the two have a rate constant in common, or neither has one."""
+        """Whether the two coefficients share a parameter, or are both plain numbers."""
         mine, theirs = self.coefficient.free_symbols, other.coefficient.free_symbols
         return bool(mine & theirs) or not mine | theirs
 
 
 class Flow(NamedTuple):
-    """The terms of one shape in one equation."""
+    """The terms of one equation that have the same dependence on the states."""
 
     row: str
     shape: sp.Expr
@@ -61,7 +61,7 @@ class Flow(NamedTuple):
 
 
 def terms_of(germ: Germ, rates: Mapping[str, sp.Expr], time: sp.Expr) -> list[Term]:
-    """All the terms of ``rates`` near the disease-free state."""
+    """The expanded terms of ``rates``, in the form that they take near the disease-free equilibrium."""
     states = germ.copies.state.keys()
     found = []
     for row, rate in rates.items():
@@ -88,7 +88,10 @@ def flows_of(terms: Iterable[Term]) -> list[Flow]:
 
 
 def as_written(rows: Sequence[str], chosen: Sequence[Term], terms: Sequence[Term]) -> dict[str, sp.Expr]:
-    """The sum of the ``chosen`` terms in each row, with the equation's own brackets where they hold no others."""
+    """The sum of the ``chosen`` terms in each equation.
+
+    Where all parts of a bracketed term are chosen, it keeps the form in which the user wrote it.
+    """
     left_out = {(term.row, term.written) for term in Counter(terms) - Counter(chosen)}
     parts: dict[str, list[sp.Expr]] = {row: [] for row in rows}
     for (row, written), members in _by_written(chosen).items():
@@ -99,7 +102,7 @@ def as_written(rows: Sequence[str], chosen: Sequence[Term], terms: Sequence[Term
 
 
 def _over_own_denominators(germ: Germ, rate: sp.Expr) -> sp.Expr:
-    """``rate`` as its contacts plus the rest, if a common denominator such as ``S + I`` has mixed the two."""
+    """``rate`` regrouped as contact terms plus other terms, if both stand over one denominator such as ``S + I``."""
     states = germ.copies.state.keys()
     healthy = {x: sp.S.Zero for x in rate.free_symbols & states if x.name not in germ.model.infected}
     terms = summands(rate, states)
@@ -114,7 +117,7 @@ def _over_own_denominators(germ: Germ, rate: sp.Expr) -> sp.Expr:
 
 
 def _cancelled(terms: Sequence[sp.Expr], rest: sp.Expr, healthy: Mapping[sp.Symbol, sp.Expr]) -> bool:
-    """Whether a term with no contact lies over a total such as ``S + I``, which the sum ``rest`` has lost."""
+    """Whether a term without contact has a denominator such as ``S + I`` that cancels in the sum ``rest``."""
     fractions = (sp.fraction(term) for term in terms)
     below = {part for top, bottom in fractions if not top.has(*healthy) for part in sp.Mul.make_args(bottom)}
     left = {part.xreplace(healthy) for part in below if part.has(*healthy)}
@@ -122,7 +125,7 @@ def _cancelled(terms: Sequence[sp.Expr], rest: sp.Expr, healthy: Mapping[sp.Symb
 
 
 def _multiplied_out(expr: sp.Expr, states: set[sp.Symbol]) -> list[sp.Expr]:
-    """The terms of ``expr``, with cases as indicators and each denominator in one standard form."""
+    """The terms of the expansion of ``expr``. Piecewise terms become indicators, and denominators are factorised."""
     if not expr.free_symbols & states:
         return [expr]
     if isinstance(expr, sp.Piecewise):

@@ -1,4 +1,7 @@
-"""The search for a proof or a counterexample. Nothing found here counts until the checker accepts it."""
+"""The search for a proof of an inequality, or for a counterexample.
+
+Nothing that it finds is trusted: the checker must accept it in exact arithmetic.
+"""
 
 from epiproof.exact.signs.search.strategy import candidates, short_proof
 

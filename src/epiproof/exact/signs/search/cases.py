@@ -1,4 +1,8 @@
-"""A proof for a statement with functions: split it into cases, and bound each function from one side."""
+"""Proofs of inequalities that contain functions such as ``exp``, ``log`` or ``min``.
+
+The search splits the domain into cases, and in each case replaces the functions by rational upper or lower
+bounds.
+"""
 
 from __future__ import annotations
 
@@ -19,9 +23,9 @@ from epiproof.exact.signs.search.substitutions import reformulations
 from epiproof.exact.statements import Condition, Statement
 
 MAX_ATTEMPTS = 400
-"""How many sets of lemmas one search may try."""
+"""The largest number of sets of bounds that one search tries."""
 MAX_SPLITS = 4
-"""How many times in a row a case is split in two for the sake of sharper bounds."""
+"""The largest depth of the case distinctions that are made to obtain sharper bounds."""
 _MOST_SIDES = 16
 _SPARE_REFORMULATIONS = 6
 
@@ -29,7 +33,7 @@ Lemmas = tuple[Condition, ...]
 
 
 def has_functions(statement: Statement) -> bool:
-    """Whether anything in the statement is not rational."""
+    """Whether the statement contains anything other than rational functions."""
     return any(
         e.has(sp.Function, sp.Min, sp.Max, sp.NumberSymbol) or _has_powers(e) for e in statement.expressions
     )
@@ -40,7 +44,11 @@ def _has_powers(expr: sp.Expr) -> bool:
 
 
 def proof_by_cases(statement: Statement, *, thorough: bool) -> Proof | None:
-    """A proof of the statement as it stands, or with its logarithms and powers taken apart: the simpler first."""
+    """A proof by case distinction, or ``None`` if none is found.
+
+    Two forms are tried: the statement as given, and with its logarithms and powers expanded. The form with fewer
+    variables is tried first.
+    """
     forms = dict.fromkeys([statement, proofs.expanded(statement)])
     for form in sorted(forms, key=lambda each: len(Field(each.expressions).variables)):
         if proof := _Search(thorough).prove(form):
@@ -50,7 +58,7 @@ def proof_by_cases(statement: Statement, *, thorough: bool) -> Proof | None:
 
 @dataclass
 class _Search:
-    """Depth-first search with no backtracking: once one case fails, the whole search has failed."""
+    """A depth-first search without backtracking: if one case cannot be proved, the search fails."""
 
     thorough: bool
     attempts_left: int = MAX_ATTEMPTS
@@ -69,7 +77,11 @@ class _Search:
         return self._bounded(statement, lemmas.functions(statement), splits_left)
 
     def _bounded(self, statement: Statement, functions: Sequence[Function], splits_left: int) -> Proof | None:
-        """A proof from bounds on the functions. First each hypothesis that the conditions imply is drawn."""
+        """A proof that uses upper and lower bounds on the functions, or ``None``.
+
+        If the conditions imply a hypothesis of one of the bounds, that hypothesis is proved first and added to
+        them.
+        """
         for condition in _open_hypotheses(statement, functions):
             if excluded := _empty(statement.assuming(condition.opposite)):
                 proof = self._bounded(statement.assuming(condition), functions, splits_left)
@@ -77,7 +89,7 @@ class _Search:
         for chosen in _choices(statement, functions):
             if proof := self._direct(statement, chosen):
                 return proof
-        # Of just two functions, it is usually their difference that matters.
+        # If there are exactly two functions, a bound on their difference is usually the one needed.
         is_pair = [function.is_derived for function in functions] == [False, False, True]
         for condition in (
             _open_hypotheses(statement, functions[:: -1 if is_pair else 1]) if splits_left else ()
@@ -116,7 +128,7 @@ def _empty(statement: Statement) -> Empty | None:
 
 
 def _open_hypotheses(statement: Statement, functions: Sequence[Function]) -> Iterator[Condition]:
-    """The hypotheses of the bounds on which the conditions are silent, each strict and then weak."""
+    """The hypotheses of the bounds that the conditions neither state nor deny, in strict and non-strict form."""
     for expr in dict.fromkeys(e for function in functions for e in proofs.hypotheses(function)):
         for condition in (Condition(expr, ">"), Condition(expr, ">=")):
             if not any(lemmas.is_given(each, statement.given) for each in (condition, condition.opposite)):
@@ -124,7 +136,7 @@ def _open_hypotheses(statement: Statement, functions: Sequence[Function]) -> Ite
 
 
 def _choices(statement: Statement, functions: Sequence[Function]) -> Iterator[Lemmas]:
-    """Sets of lemmas, from the crudest bounds to the sharpest. Each function is bounded on one side, or on both."""
+    """Sets of bounds to try, from the crudest to the sharpest. Each bounds a function on one side or on both."""
     ladders = [(function, _ladders(function, statement)) for function in functions]
     single = [ladder for function, ladder in ladders if ladder and not function.is_derived]
     groups = [single, *([ladder] for function, ladder in ladders if ladder and function.is_derived)]
@@ -142,7 +154,10 @@ def _choices(statement: Statement, functions: Sequence[Function]) -> Iterator[Le
 
 
 def _ladders(function: Function, statement: Statement) -> list[list[Condition]]:
-    """The lower bounds that apply and the upper ones, without a side that has none or a weak copy of a bound."""
+    """The list of the lower bounds that apply to ``function``, and the list of its upper bounds.
+
+    An empty list is omitted. So is a non-strict bound whose strict form also applies.
+    """
     ladders = []
     for side in zip(*(bounds.under(statement.given) for bounds in function.bounds), strict=True):
         found = [bound for bounds in side for bound in bounds]

@@ -1,7 +1,8 @@
-"""A polynomial as a sum of AM-GM terms, multiples of the premises, and a rest with no minus sign.
+"""Decompositions of a polynomial into non-negative circuit polynomials (SONC) and multiples of the premises.
 
-A circuit is a negative term whose exponents are a weighted mean of those of some positive terms. Each gives an
-AM-GM term, and a linear programme chooses how much of each to take.
+A circuit consists of a negative term and some positive terms, such that the exponent vector of the negative term
+is a convex combination of theirs. The weighted AM-GM inequality turns each circuit into a non-negative
+polynomial. A linear programme finds multiples of these whose subtraction leaves no negative coefficient.
 """
 
 from __future__ import annotations
@@ -21,9 +22,9 @@ from epiproof.exact.signs.problem import POSITIVE, Problem
 from epiproof.model import Array
 
 MAX_TERMS = 300
-"""The longest polynomial that is decomposed."""
+"""The largest number of terms in a polynomial that is decomposed."""
 MAX_SIMPLICES = 3000
-"""How many sets of positive terms are tried around each negative one."""
+"""The largest number of sets of positive terms that are tried for each negative term."""
 _MOST_VERTICES = 7
 _WIDEST_LOGARITHM = 30
 
@@ -32,7 +33,7 @@ Decomposition = tuple[tuple[Any, Term], ...]
 
 
 class Circuit(NamedTuple):
-    """The exponents ``inner`` are the mean of the ``vertices``, with whole ``weights``."""
+    """A simplex of exponent vectors. ``inner`` is the mean of the ``vertices`` with the integer ``weights``."""
 
     weights: tuple[int, ...]
     vertices: tuple[Exponents, ...]
@@ -40,7 +41,7 @@ class Circuit(NamedTuple):
 
 
 class _Rounding(NamedTuple):
-    """How much room each constraint keeps for the rounding of the weights, and their largest denominator."""
+    """The margin that each constraint leaves for rounding the weights, and their largest denominator."""
 
     room: float
     denominator: int
@@ -50,7 +51,11 @@ _ROUNDINGS = (_Rounding(1e-6, 10**12), _Rounding(0.0, 10**6))
 
 
 def decompositions(polynomial: Polynomial, problem: Problem) -> Iterator[Decomposition]:
-    """Weighted terms to subtract. The AM-GM terms vanish at (1, ..., 1), or at the tightest point, or are exact."""
+    """Candidate lists of weighted non-negative terms to subtract from ``polynomial``.
+
+    Three families of AM-GM terms are tried: those that vanish at (1, ..., 1), those that vanish at
+    :func:`tightest_point`, and those that use the polynomial's own coefficients.
+    """
     multiples = list(_multiples(polynomial, problem))
     circuits = list(_circuits(polynomial, problem))
     ones = [Fraction(1)] * len(problem.signs)
@@ -64,7 +69,7 @@ def decompositions(polynomial: Polynomial, problem: Problem) -> Iterator[Decompo
 
 
 def tightest_point(polynomial: Polynomial) -> list[Fraction]:
-    """A rational point near that at which the negative terms weigh most against the positive ones."""
+    """A rational point that approximately minimises the ratio of the positive terms to the negative terms."""
     from scipy.optimize import minimize
     from scipy.special import logsumexp, softmax
 
@@ -76,7 +81,7 @@ def tightest_point(polynomial: Polynomial) -> list[Fraction]:
         return [Fraction(1)] * size
 
     def log_ratio(log_point: Array) -> tuple[float, Array]:
-        """The logarithm of the positive terms over the negative ones, and its gradient."""
+        """The logarithm of the ratio of the positive terms to the negative terms, and its gradient."""
         log_terms = log_coefficients + exponents @ log_point
         gains, losses = log_terms[is_positive], log_terms[~is_positive]
         gradient = softmax(gains) @ exponents[is_positive] - softmax(losses) @ exponents[~is_positive]
@@ -89,7 +94,7 @@ def tightest_point(polynomial: Polynomial) -> list[Fraction]:
 
 
 def _multiples(polynomial: Polynomial, problem: Problem) -> Iterator[Multiple]:
-    """Each premise, times a monomial that makes one of its terms meet a term of the same sign in ``polynomial``."""
+    """Products of a premise and a monomial that share a term of the same sign with ``polynomial``."""
     for index, premise in enumerate(problem.premises):
         shifts = {
             _difference(mine, theirs)
@@ -117,7 +122,10 @@ def _circuits(polynomial: Polynomial, problem: Problem) -> Iterator[Circuit]:
 
 
 def _barycentric_weights(vertices: Sequence[Exponents], inner: Exponents) -> tuple[int, ...]:
-    """The least whole weights, or none unless ``inner`` lies inside the simplex of the ``vertices``."""
+    """The barycentric coordinates of ``inner``, scaled to coprime integers.
+
+    The result is empty unless ``inner`` lies in the relative interior of the simplex of the ``vertices``.
+    """
     offsets = flint.fmpz_mat([list(_difference(vertex, inner)) for vertex in vertices])
     kernel, dimension = offsets.transpose().nullspace()
     weights = [int(kernel[k, 0]) for k in range(len(vertices))]
@@ -131,7 +139,7 @@ def _difference(a: Exponents, b: Exponents) -> Exponents:
 
 
 def _mean(polynomial: Polynomial, circuit: Circuit, point: list[Fraction]) -> Mean:
-    """The AM-GM term of the circuit that vanishes at ``point``, as all its monomials are equal there."""
+    """The AM-GM term of the circuit, scaled so that the inequality is an equality at ``point``."""
 
     def monomial(powers: Exponents) -> Polynomial:
         shift = _difference(circuit.inner, powers)
@@ -142,7 +150,10 @@ def _mean(polynomial: Polynomial, circuit: Circuit, point: list[Fraction]) -> Me
 
 
 def _exhausting_mean(polynomial: Polynomial, circuit: Circuit) -> Mean | None:
-    """The AM-GM term with the polynomial's own coefficients but for one vertex, which finds an expanded square."""
+    """The AM-GM term that has the polynomial's own coefficients at all vertices but one.
+
+    This recognises a square that has been multiplied out. The result is ``None`` if no vertex has weight 1.
+    """
     if 1 not in circuit.weights:
         return None
     coefficients = polynomial.to_dict()
@@ -158,7 +169,11 @@ def _exhausting_mean(polynomial: Polynomial, circuit: Circuit) -> Mean | None:
 
 
 def _linear_programme(polynomial: Polynomial, terms: Sequence[Term], problem: Problem) -> Decomposition:
-    """Weights of ``terms`` that leave no negative coefficient, found in floats and rounded to fractions."""
+    """Weights such that ``polynomial`` minus the weighted ``terms`` has no negative coefficient.
+
+    The linear programme is solved in floating point, and its solution is rounded to fractions. The result is
+    empty if no solution is found.
+    """
     from scipy.optimize import linprog
 
     if not terms:
@@ -172,7 +187,7 @@ def _linear_programme(polynomial: Polynomial, terms: Sequence[Term], problem: Pr
         return ()
     table /= np.where(table[:, -1:] != 0, abs(table[:, -1:]), 1)
     matrix, coefficients = table[:, :-1], table[:, -1]
-    # A term that is strictly positive is cheap, since it may be what makes the whole sum so.
+    # A strictly positive term has a low cost, because it may be needed to prove a strict inequality.
     prices = np.array([1e-3 if each.sign == POSITIVE else 1.0 for each in signed])
     cost = prices * abs(matrix).sum(axis=0)
     can_keep_room = (matrix < 0).any(axis=1)

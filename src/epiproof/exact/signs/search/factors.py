@@ -1,4 +1,4 @@
-"""A certificate for a rational function: factor it, and find the sign of each factor."""
+"""Certificates of the sign of a rational function, found by factorising it and deciding the sign of each factor."""
 
 from __future__ import annotations
 
@@ -13,13 +13,16 @@ from epiproof.exact.signs.search.circuits import MAX_TERMS, decompositions
 from epiproof.exact.signs.search.substitutions import Reformulation
 
 MAX_SCALED_TERMS = 5000
-"""How many terms Polya's multiplier may have."""
+"""The largest number of terms in a multiplier from Polya's theorem."""
 _POLYA_ROUNDS = 8
 _LONGEST_SQUARED = 500
 
 
 def certify(reformulation: Reformulation, wanted: Sign, *, thorough: bool = False) -> Certificate | None:
-    """A certificate that the goal has the ``wanted`` sign. Unless ``thorough``, signs are read term by term."""
+    """A certificate that the goal has the ``wanted`` sign, or ``None`` if none is found.
+
+    Unless ``thorough`` is set, the sign of a factor is decided only from the signs of its coefficients.
+    """
     changes, problem = reformulation
     top, bottom = problem.goal.top, problem.goal.bottom
     if problem.evident(top) >= wanted and problem.evident(bottom):
@@ -29,7 +32,7 @@ def certify(reformulation: Reformulation, wanted: Sign, *, thorough: bool = Fals
     below = [(base, -power) for base, power in below]
     factors = _signed(top_constant / bottom_constant, above + below, problem, wanted, thorough)
     if factors is None and thorough and problem.premises and len(above) > 1:
-        # A premise may give a sign to a product, such as x^2 - y^2, and to none of its factors.
+        # A premise may fix the sign of a product, such as x^2 - y^2, without fixing that of any factor.
         factors = _signed(1 / bottom_constant, [(top, 1), *below], problem, wanted, thorough)
     return None if factors is None else Certificate(changes, factors)
 
@@ -37,7 +40,10 @@ def certify(reformulation: Reformulation, wanted: Sign, *, thorough: bool = Fals
 def _signed(
     constant: Any, powers: list[tuple[Polynomial, int]], problem: Problem, wanted: Sign, thorough: bool
 ) -> tuple[Factor, ...] | None:
-    """A constant times a product of powers, with an argument for the sign of each."""
+    """The factors of ``constant`` times the product of ``powers``, each with a certificate of its sign.
+
+    The result is ``None`` if the product could not be shown to have the ``wanted`` sign.
+    """
     factors = []
     for base, power in powers:
         needed = wanted if power > 0 else NONNEGATIVE
@@ -53,7 +59,7 @@ def _signed(
 
 
 def _attempts(base: Polynomial, problem: Problem, thorough: bool) -> Iterator[Factor]:
-    """Arguments that ``base`` or its negative is not negative, the cheapest first."""
+    """Candidate certificates that ``base`` or ``-base`` is non-negative, the cheapest first."""
     yield Factor(base)
     yield Factor(-base)
     if thorough:
@@ -62,7 +68,10 @@ def _attempts(base: Polynomial, problem: Problem, thorough: bool) -> Iterator[Fa
 
 
 def _arguments(polynomial: Polynomial, problem: Problem) -> Iterator[Factor]:
-    """Sturm's count of roots, then AM-GM terms with multiples of the premises, then Polya's multipliers."""
+    """Candidate certificates that ``polynomial`` is non-negative.
+
+    They use, in this order, Sturm's theorem, AM-GM terms with multiples of the premises, and Polya's theorem.
+    """
     is_hopeless = problem.evident(-polynomial) and not problem.premises
     if len(polynomial) > MAX_TERMS or is_hopeless:
         return
@@ -75,7 +84,10 @@ def _arguments(polynomial: Polynomial, problem: Problem) -> Iterator[Factor]:
 
 
 def _polya_multipliers(polynomial: Polynomial, problem: Problem) -> Iterator[Polynomial]:
-    """Rising powers of 1 plus the sum of the variables. A high one clears a positive polynomial of minus signs."""
+    """Increasing powers of 1 plus the sum of the variables, as in Polya's theorem.
+
+    The product of a positive polynomial and a high enough power often has no negative coefficient.
+    """
     variables = zip(polynomial.context().gens(), polynomial.degrees(), problem.signs, strict=True)
     linear = sum(x for x, degree, sign in variables if degree and sign) + polynomial**0
     multiplier = linear

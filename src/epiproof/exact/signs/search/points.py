@@ -1,4 +1,4 @@
-"""Rational points at which a statement can be tried. One that fails it is a counterexample."""
+"""Rational test points for a statement. A point at which the statement is false is a counterexample."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from epiproof.exact.statements import Condition, Relation, Statement
 
 TRIALS = 300
 _SMALL_TRIALS = 12
-"""The first trials are small positive whole numbers, which a reader can check by hand."""
+"""The number of initial trials that use small positive integers, which a reader can check by hand."""
 _WIDEST_DECADES = 12
 _ZERO_CHANCE = 0.6
 
@@ -29,7 +29,7 @@ Values = list[Any]
 
 
 def trial_values(count: int, trials: int = TRIALS) -> Iterator[list[Fraction]]:
-    """Seeded positive values, small whole numbers first and then ever wider scales."""
+    """Reproducible random vectors of positive rationals: small integers first, then more orders of magnitude."""
     draw = random.Random(0)
     yield [Fraction(1)] * count
     for trial in range(trials):
@@ -42,25 +42,31 @@ def trial_values(count: int, trials: int = TRIALS) -> Iterator[list[Fraction]]:
 
 
 def is_feasible(problem: Problem) -> bool:
-    """Whether some trial values meet the premises, after changes of variable if need be."""
+    """Whether a trial point satisfies the premises, either directly or after changes of variable."""
     found = (values for each in reformulations(problem) for values in _admissible(each.problem))
     return next(found, None) is not None
 
 
 def suspects(problem: Problem, relation: Relation) -> Iterator[Point]:
-    """Trial points that meet the premises. Those at which a rational goal plainly holds are left out."""
+    """Candidate counterexamples: trial points that satisfy the premises.
+
+    If the goal is a rational function, the points at which it holds are omitted.
+    """
     return _points(problem, relation, _admissible(problem))
 
 
 def tightest_suspects(problem: Problem, relation: Relation) -> Iterator[Point]:
-    """The point at which the goal's numerator comes nearest to being negative."""
+    """At most one candidate counterexample, at the :func:`tightest_point` of the goal's numerator."""
     if not 0 < len(problem.goal.top) <= MAX_TERMS:
         return iter(())
     return _points(problem, relation, _admissible(problem, [tightest_point(problem.goal.top)]))
 
 
 def samples(statement: Statement) -> Iterator[Point]:
-    """Points that meet the rational conditions. They vary every symbol, also one that is only inside a function."""
+    """Trial points that satisfy the algebraic conditions of the statement.
+
+    Every symbol is varied, including one that occurs only in the argument of a function.
+    """
     solvable = [c for c in statement.given if c.expr.is_algebraic_expr(*c.expr.free_symbols)]
     every_symbol = Condition(sp.Add(*statement.symbols), ">")
     start = Problem.of(replace(statement, goal=every_symbol, given=tuple(solvable)))
@@ -69,7 +75,7 @@ def samples(statement: Statement) -> Iterator[Point]:
 
 
 def _admissible(problem: Problem, trials: Iterable[list[Fraction]] | None = None) -> Iterator[Values]:
-    """Those of the ``trials`` that meet the premises, with some values zero or negative where they may be."""
+    """The ``trials`` that satisfy the premises, with some values made zero or negative where that is allowed."""
     draw = random.Random(1)
     for trial, fractions in enumerate(trial_values(len(problem.signs)) if trials is None else trials):
         pairs = zip(fractions, problem.signs, strict=True)
@@ -79,14 +85,18 @@ def _admissible(problem: Problem, trials: Iterable[list[Fraction]] | None = None
 
 
 def _sign(known: Sign, trial: int, draw: random.Random) -> int:
-    """Every fourth trial has zeros, and after the small ones every other has negative values."""
+    """The factor 1, 0 or -1 for one value of a trial, as far as its ``known`` sign allows.
+
+    Every fourth trial may contain zeros. After the trials with small integers, every second one may contain
+    negative values.
+    """
     if known <= NONNEGATIVE and trial % 4 == 3 and draw.random() < _ZERO_CHANCE:
         return 0
     return draw.choice((1, -1, -1)) if known == UNKNOWN and trial % 2 and trial > _SMALL_TRIALS else 1
 
 
 def _points(problem: Problem, relation: Relation | None, trials: Iterable[Values]) -> Iterator[Point]:
-    """The original symbols at each of the ``trials``, less those at which the goal meets ``relation``."""
+    """The values of the original symbols at each trial, omitting trials at which the goal satisfies ``relation``."""
     leaves = problem.field.variables
     symbols = {leaf: x for leaf, x in zip(leaves, problem.originals, strict=False) if leaf.is_Symbol}
     inside = sorted(

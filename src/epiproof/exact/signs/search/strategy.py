@@ -1,4 +1,4 @@
-"""The order in which proofs and counterexamples are sought, the cheapest first."""
+"""The order in which the methods of proof and of finding counterexamples are tried, the cheapest first."""
 
 from __future__ import annotations
 
@@ -21,13 +21,16 @@ from epiproof.exact.signs.search.substitutions import (
 from epiproof.exact.statements import Statement
 
 _FIRST_POINTS = 40
-"""How many points are tried before a proof by cases is sought."""
+"""The number of test points that are tried before a proof by cases is attempted."""
 _THOROUGH_REFORMULATIONS = 3
-"""How many reformulations, besides the problem itself, get the thorough search."""
+"""The number of reformulations, besides the problem itself, on which the expensive methods are tried."""
 
 
 def candidates(statement: Statement) -> Iterator[Proof | Point]:
-    """Points to try, until a proof is found. Conditions that nothing seems to meet raise ``UndecidedError``."""
+    """Candidate proofs and candidate counterexamples for the checker, the cheapest first.
+
+    It raises ``UndecidedError`` if no point is found that satisfies the conditions.
+    """
     start = Problem.of(statement)
     relation = statement.goal.relation
 
@@ -68,7 +71,10 @@ def candidates(statement: Statement) -> Iterator[Proof | Point]:
 
 
 def short_proof(statement: Statement) -> Proof | None:
-    """A proof of a strict goal that reads signs term by term, after the most promising changes of variable."""
+    """A proof of a strict inequality from the signs of its coefficients alone, or ``None``.
+
+    Only the first few changes of variable are tried.
+    """
     start = Problem.of(statement)
     zeros = {k: 0 for k, leaf in enumerate(start.field.variables) if leaf in statement.domain.may_vanish}
     if start.goal.top.subs(zeros).is_zero() and not start.goal.bottom.subs(zeros).is_zero():
@@ -89,6 +95,9 @@ def _consistent(start: Problem, limit: int = MAX_REFORMULATIONS) -> Iterator[Ref
 
 
 def _require_feasible(statement: Statement, problem: Problem) -> None:
-    """A statement about no values is true, but its author cannot have meant it."""
+    """Raise ``UndecidedError`` unless a point is found that satisfies the conditions.
+
+    With contradictory conditions the statement would be vacuously true, which its author cannot have meant.
+    """
     if statement.given and not points.is_feasible(problem):
         raise UndecidedError("No point was found that meets all the conditions.")

@@ -1,4 +1,4 @@
-"""Best-first search for changes of variable that use up the premises."""
+"""A best-first search for changes of variable that eliminate the premises by introducing slack variables."""
 
 from __future__ import annotations
 
@@ -12,23 +12,23 @@ from epiproof.exact.algebra import Polynomial, by_powers
 from epiproof.exact.signs.problem import POSITIVE, UNKNOWN, Change, Problem
 
 MAX_REFORMULATIONS = 60
-"""How many sequences of changes are tried."""
+"""The largest number of sequences of changes of variable that are tried."""
 
 
 class Reformulation(NamedTuple):
-    """A sequence of changes, and the problem that it leads to."""
+    """A sequence of changes of variable, and the problem in the new variables."""
 
     changes: tuple[Change, ...]
     problem: Problem
 
 
 class _Move(NamedTuple):
-    """A change that the checker allows. The fields order the moves, the most promising first."""
+    """A change of variable that the checker accepts. Sorting by the fields puts the most promising first."""
 
     leaves_premise: bool
-    """Whether the sign of the variable comes back as a new premise."""
+    """Whether the sign constraint on the eliminated variable becomes a new premise."""
     is_off_the_minimum: bool
-    """Whether the goal is not plainly least where the variable is at its bound."""
+    """Whether the coefficients fail to show that the goal increases as the variable moves away from its bound."""
     degree_in_goal: int
     terms_in_slope: int
     change: Change
@@ -36,10 +36,10 @@ class _Move(NamedTuple):
 
 @dataclass(order=True)
 class _Node:
-    """A change that waits its turn. Fewest discrepancies go first, and then the deepest, so the search dives."""
+    """An entry of the priority queue. The node with the fewest discrepancies comes first, then the deepest."""
 
     discrepancies: int
-    """How many of its changes left a premise, or were not the best at their step."""
+    """The number of its changes that created a new premise, or were not ranked first at their step."""
     minus_depth: int
     arrival: int
     parent: Reformulation = field(compare=False)
@@ -49,12 +49,15 @@ class _Node:
 def reformulations(
     start: Problem, limit: int = MAX_REFORMULATIONS, *, skip_idle: bool = False
 ) -> Iterator[Reformulation]:
-    """The problem itself, and then after each sequence of changes, by limited discrepancy search."""
+    """The problem itself, followed by its reformulations in the order of a limited discrepancy search."""
     return islice(_best_first(start, skip_idle), limit)
 
 
 def idle_premises(problem: Problem) -> set[int]:
-    """The premises that say nothing about the goal, as small values of variables of their own always meet them."""
+    """The indices of the premises that do not constrain the goal.
+
+    Such a premise has variables that occur nowhere else, and it holds whenever those are small enough.
+    """
     in_goal = _variables(problem.goal.top) | _variables(problem.goal.bottom)
     active = {index: _variables(premise.polynomial) for index, premise in enumerate(problem.premises)}
 
@@ -96,7 +99,10 @@ def _best_first(start: Problem, skip_idle: bool) -> Iterator[Reformulation]:
 
 
 def _moves(current: Reformulation, skipped: set[int]) -> list[_Move]:
-    """The moves on each premise, up to the first premise that can be used up without leaving another."""
+    """The possible changes of variable, the most promising first.
+
+    The premises are examined in order, up to the first that can be eliminated without creating a new one.
+    """
     solved_for = {change.variable for change in current.changes}
     moves = []
     for index, premise in enumerate(current.problem.premises):
@@ -113,7 +119,7 @@ def _moves(current: Reformulation, skipped: set[int]) -> list[_Move]:
 
 
 def _move(problem: Problem, change: Change) -> _Move | None:
-    """The move that solves a premise for a variable, if the variable's coefficient has an evident sign."""
+    """The move that solves a premise for a variable, or ``None`` if the sign of its coefficient is not evident."""
     polynomial, relation = problem.premises[change.premise]
     constant, slope = by_powers(polynomial, change.variable)
     side = next((side for side in (1, -1) if problem.evident(side * slope) == POSITIVE), 0)
