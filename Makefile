@@ -20,7 +20,7 @@ test: $(INSTALLED)
 		--nbval --nbval-current-env --doctest-modules tests book src -m "not slow" $(ARGS)
 
 test-slow: $(INSTALLED)
-	$(ONE_THREAD) $(BIN)/python -m pytest -n2 -rfEs tests -m slow $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -n2 --dist worksteal -rfEs tests -m slow $(ARGS)
 
 lab: $(INSTALLED)
 	$(BIN)/python tools/lab.py $(ARGS)

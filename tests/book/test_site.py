@@ -17,6 +17,7 @@ from epiproof.display.verdict_box import anchor
 
 PAGES = [twins.name(twin.with_suffix(".html")) for twin in twins.listed()]
 SAMPLE = [f"book/{name}.html" for name in ("intro", "ledger", "errata", "vector/model", "your-model")]
+REST = [page for page in PAGES if page not in SAMPLE]
 DESKTOP = {"width": 1280, "height": 900}
 PHONE = {"width": 400, "height": 800}
 
@@ -84,7 +85,7 @@ def test_repository_buttons_need_the_address(url):
 
 
 @pytest.mark.parametrize(
-    "pages", [pytest.param(SAMPLE, id="sample"), pytest.param(PAGES, id="all", marks=pytest.mark.slow)]
+    "pages", [pytest.param(SAMPLE, id="sample"), pytest.param(REST, id="rest", marks=pytest.mark.slow)]
 )
 def test_pages_typeset_and_fit_a_desktop_and_a_phone(pages, tab, site_url):
     """The ``tab`` fixture also fails on any outside request."""

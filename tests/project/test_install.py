@@ -23,10 +23,13 @@ assert vector.model.delays and siqr.model.delays and relapse.model.infected
 assert hubei.cases.counts[-1] == 4586
 assert ep.sweep(hospital.model, hospital.INITIAL_1, [0, 1], {"q": [0.01, 0.02]})["I"].shape == (2, 2)
 """
+REQUIREMENTS = "from importlib.metadata import requires; print(sorted(requires('epiproof')))"
 
 
 def run(*line, folder):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    # With no bytecode, every command would compile SymPy and SciPy again.
+    unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    environment = {name: value for name, value in os.environ.items() if name not in unwanted}
     done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -59,23 +62,22 @@ def test_the_wheel_holds_every_file_of_the_package(source, wheel):
     assert files <= set(zipfile.ZipFile(wheel).namelist())
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_an_installed_package_works(origin, source, wheel, tmp_path):
+def test_an_installed_package_works(source, wheel, tmp_path, subtests):
+    """Both origins declare the same dependencies, so they share an environment and install those once."""
     scripts = tmp_path / "env/bin"
     run(sys.executable, "-m", "venv", "--without-pip", "env", folder=tmp_path)
-    target = wheel if origin == "wheel" else f"git+{source.as_uri()}"
-    run(
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        scripts / "python",
-        "install",
-        "--no-compile",
-        target,
-        folder=tmp_path,
-    )
-    run(scripts / "epiproof", "new", "paper.md", folder=tmp_path)
-    assert "1 proved, 1 reproduced" in run(scripts / "epiproof", "verify", "paper.md", folder=tmp_path)
-    run(scripts / "python", "-c", USE, folder=tmp_path)
+    pip = [sys.executable, "-m", "pip", "--python", scripts / "python"]
+    requirements = []
+    for origin, target in {"wheel": wheel, "git": f"git+{source.as_uri()}"}.items():
+        folder = tmp_path / origin
+        folder.mkdir()
+        with subtests.test(origin):
+            run(*pip, "uninstall", "--yes", "epiproof", folder=folder)
+            assert not list(tmp_path.glob("env/lib/*/site-packages/epiproof*/**/*.py"))
+            run(*pip, "install", "--no-compile", target, folder=folder)
+            run(scripts / "epiproof", "new", "paper.md", folder=folder)
+            assert "1 proved, 1 reproduced" in run(scripts / "epiproof", "verify", "paper.md", folder=folder)
+            run(scripts / "python", "-c", USE, folder=folder)
+            requirements.append(run(scripts / "python", "-c", REQUIREMENTS, folder=folder))
     shutil.rmtree(tmp_path / "env")
+    assert len(requirements) == 2 and requirements[0] == requirements[1]
