@@ -126,7 +126,7 @@ def name_latex(name: str) -> str:
     if not above and stem.endswith("prime") and stem[:-5] in (*_GREEK, *_SPELLED):
         stem, above = stem[:-5], r"\prime"
     base = _symbol(stem)
-    if base is None and any(len(index) > _LONGEST_INDEX for index in indices):
+    if base is None and (label or any(len(index) > _LONGEST_INDEX for index in indices)):
         return _upright(name)
     tex = (base or _upright(stem)) + (f"_{{{','.join(map(_index, indices))}}}" if indices else "")
     if not above:

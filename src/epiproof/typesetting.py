@@ -379,9 +379,11 @@ def _lines(atoms: Sequence[_Atom], room: float) -> list[str]:
     sizes, depths = list(_widths(atoms, _DISPLAY)), _depths(atoms)
     leads, penalties = [""], [0.0]
     for (before, after), depth in zip(pairwise(atoms), depths[1:], strict=True):
-        indent = "" if after.head in _RELATIONS and not depth else r"\qquad " if depth else r"\quad "
+        is_relation = after.head in _RELATIONS
+        indent = r"\qquad " if depth else "" if is_relation and atoms[0].head in _RELATIONS else r"\quad "
         leads.append(indent + (r"\times " if _is_product(before, after) else ""))
-        penalties.append(_penalty(before, after) + 6 * depth)
+        # A relation inside brackets is a condition, which should stay in one piece.
+        penalties.append((40 if is_relation and depth else _penalty(before, after)) + 6 * depth)
     lead_widths = {lead: width(lead) for lead in set(leads)}
 
     # cost[k] is the least cost of setting the atoms from k on, and the first of those lines ends at ends[k].
@@ -501,11 +503,21 @@ def escaped(text: str) -> str:
     for word in re.split(r"[^\S\u00a0]+", unicodedata.normalize("NFC", text)):
         letters = [_in_text(character) for character in word]
         if len(word) > _LONGEST_UNBROKEN_WORD or r"\mathtt" in "".join(letters):
-            letters = [tex + (r"\allowbreak{}" if k % 4 == 3 else "") for k, tex in enumerate(letters)]
+            letters = _with_breaks(letters)
         # Two hyphens would print as a dash, and a bracket may be taken for an optional argument.
         tex = "".join(a + "{}" if a == b == "-" else a for a, b in pairwise([*letters, ""]))
         words.append(re.sub(r"^\[", "{[}", tex))
     return " ".join(words)
+
+
+def _with_breaks(letters: Sequence[str]) -> list[str]:
+    """The letters of a long word, which may break after a separator or a code point, or else after 15 letters."""
+    result, unbroken = [], 0
+    for tex in letters[:-1]:
+        may_break = tex in (r"\_", "/", "=") or r"\mathtt" in tex or unbroken == 14
+        result.append(tex + r"\allowbreak{}" if may_break else tex)
+        unbroken = 0 if may_break else unbroken + 1
+    return [*result, letters[-1]]
 
 
 def _in_text(character: str) -> str:
