@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import hashlib
+import os
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,10 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PAGE",
         help="write one self-contained page instead of text",
     )
+    add(
+        "--latex", type=Path, metavar="OUT.tex", help="write a LaTeX document and its figures instead of text"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print the report or write its page. Returns the exit status: 2 for a file or an option that cannot be used."""
+    """Print the report or write its files. Returns the exit status: 2 for a file or an option that cannot be used."""
     try:
         _report(arguments)
     except ModelError as error:
@@ -50,10 +56,17 @@ def _report(arguments: argparse.Namespace) -> None:
     # These load SymPy, which `epiproof --help` should not wait for.
     from epiproof.display.page import standalone
     from epiproof.display.report import SECONDS, report
+    from epiproof.display.report_latex import document
+    from epiproof.report.elasticities import elasticities_section
 
-    page = arguments.html
+    page, source = arguments.html, arguments.latex
     if page and (page.suffix.lower() not in (".html", ".htm") or page.resolve() == arguments.file.resolve()):
         raise ModelError(f"The page cannot go to {page}. Name a new file that ends in .html.")
+    if source and source.suffix.lower() != ".tex":
+        raise ModelError(f"The LaTeX document cannot go to {source}. Name a file that ends in .tex.")
+    figures = _figure_files(source) if source else {}
+    for target in filter(None, [page, source, *figures.values()]):
+        _check_target(target, arguments.file)
     infected = [name for names in arguments.infected or () for name in names.replace(",", " ").split()]
     model, initial = _read(arguments.file, infected)
     if not model.infected:
@@ -62,15 +75,57 @@ def _report(arguments: argparse.Namespace) -> None:
     vary = arguments.vary and {arguments.vary[0]: tuple(arguments.vary[1:])}
     seconds = SECONDS if arguments.seconds is None else arguments.seconds
     found = report(model, vary, initial=initial, t_end=arguments.t_end, seconds=seconds)
-    if page is None:
+    if not (page or source):
         print(found)
         return
     import matplotlib
 
     matplotlib.use("agg")
-    page.parent.mkdir(parents=True, exist_ok=True)
-    page.write_text(standalone(f"Report on {arguments.file.name}", found._repr_html_()), "utf-8")
-    print(f"Wrote {page}.")
+    title = f"Report on {arguments.file.name}"
+    contents = {page: standalone(title, found._repr_html_()).encode("utf-8", "replace")} if page else {}
+    if source:
+        elasticities = elasticities_section(found.r0, initial, seconds) if found.r0 else None
+        text, drawn = document(
+            title, found, elasticities, {which: pdf.name for which, pdf in figures.items()}
+        )
+        # The document comes last, so that it never names a figure that is not there.
+        contents |= {figures[which]: pdf for which, pdf in drawn.items()} | {source: text.encode()}
+    for target, content in contents.items():
+        _write(target, content)
+        print(f"Wrote {target}.")
+
+
+def _figure_files(source: Path) -> dict[str, Path]:
+    """Where each figure of a document goes. The names hold only characters that are safe in LaTeX."""
+    stem = re.sub("[^A-Za-z0-9_]+", "-", source.stem).strip("-")[:60]
+    if stem != source.stem:  # Documents whose names differ only in other characters keep separate figures.
+        stem = f"{stem or 'report'}-{hashlib.sha256(os.fsencode(source.stem)).hexdigest()[:6]}"
+    return {which: source.with_name(f"{stem}-{which}.pdf") for which in ("course", "diagram")}
+
+
+def _check_target(target: Path, file: Path) -> None:
+    """Refuse a file that cannot be written, before the analysis has taken its time."""
+    if target.exists() and file.exists() and target.samefile(file):
+        raise ModelError(f"Writing {target} would overwrite the model. Choose another name.")
+    if target.is_dir():
+        raise ModelError(f"{target} is a folder. Choose another name.")
+    folder = next(parent for parent in target.resolve().parents if parent.exists())
+    if not folder.is_dir():
+        raise ModelError(f"{target} cannot be written, because {folder} is not a folder.")
+    if not os.access(folder, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise ModelError(f"There is no permission to write {target}.")
+
+
+def _write(target: Path, content: bytes) -> None:
+    """Write a file whole or not at all."""
+    target = target.resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".epiproof-{os.getpid()}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _read(file: Path, infected: list[str]) -> tuple[Model, dict[str, float] | None]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -12,22 +13,27 @@ from epiproof.report.findings import Course, Findings, Timeline
 _MOST_LABELS = 8
 
 
-def diagram(found: Findings) -> Figure:
-    """The branches of equilibria, in one panel for each state shown."""
+def _label(name: str, symbols: Mapping[str, str] | None) -> str:
+    return f"${symbols[name]}$" if symbols and name in symbols else plots.label(name)
+
+
+def diagram(found: Findings, symbols: Mapping[str, str] | None = None) -> Figure:
+    """The branches of equilibria, in one panel for each state shown. ``symbols`` gives the names in LaTeX."""
     columns = min(len(found.show), 2)
     figure, grid = plots.figure(-(-len(found.show) // columns), columns, squeeze=False)
     for ax in grid.ravel()[len(found.show) :]:
         ax.remove()
     for ax, state in zip(figure.axes, found.show, strict=True):
         for branch in found.branches:
-            diagrams.branch(branch, state, ax, labels=columns == 1)
+            diagrams.branch(branch, state, ax, xlabel=_label(branch.parameter, symbols), labels=columns == 1)
+        ax.set_ylabel(_label(state, symbols))
         ax.locator_params(axis="x", nbins=8 // columns)
         if ax is not figure.axes[0] and (legend := ax.get_legend()):
             legend.remove()
     return figure
 
 
-def course(found: Findings) -> Figure:
+def course(found: Findings, symbols: Mapping[str, str] | None = None) -> Figure:
     """The infected, the others and the reproduction numbers against time, one panel under another."""
     model = found.model
     others = tuple(name for name in model.states if name not in model.infected)
@@ -38,7 +44,7 @@ def course(found: Findings) -> Figure:
     axes = grid.ravel()
     for ax, (title, names) in zip(axes, groups.items(), strict=False):
         assert found.course is not None
-        _states(ax, found.course, names)
+        _states(ax, found.course, names, symbols)
         ax.set_ylabel(title)
     if found.timeline:
         _numbers(axes[-1], found.timeline)
@@ -49,10 +55,10 @@ def course(found: Findings) -> Figure:
     return figure
 
 
-def _states(ax: Any, course: Course, names: tuple[str, ...]) -> None:
+def _states(ax: Any, course: Course, names: tuple[str, ...], symbols: Mapping[str, str] | None) -> None:
     for k, name in enumerate(names):
         style = plots.LINE_STYLES[k % len(plots.LINE_STYLES)]
-        (curve,) = ax.plot(course.solution.t, course.solution[name], style, label=plots.label(name))
+        (curve,) = ax.plot(course.solution.t, course.solution[name], style, label=_label(name, symbols))
         if 0 < course.peak_time.get(name, 0) < course.solution.t[-1]:
             ax.plot(course.peak_time[name], course.peak[name], "o", color=curve.get_color(), markersize=4)
 

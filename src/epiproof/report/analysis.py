@@ -24,13 +24,14 @@ Part = Callable[[Request, Findings, Section], None]
 SECONDS = 24.0
 """Processor time for a whole report."""
 COURSE, TIMELINE, DIAGRAM = "Course of the outbreak", "Reproduction number over time", "Bifurcation diagram"
+EQUATIONS, REPRODUCTION, THRESHOLD = "Equations", "Basic reproduction number", "Bifurcation at R0 = 1"
 _PARTS: dict[str, Part] = {
     "Positivity": positivity_part,
     DISEASE_FREE: disease_free_part,
-    "Basic reproduction number": r0_part,
+    REPRODUCTION: r0_part,
     COURSE: course_part,
     TIMELINE: timeline_part,
-    "Bifurcation at R0 = 1": threshold_part,
+    THRESHOLD: threshold_part,
     EQUILIBRIA: equilibria_part,
     DIAGRAM: diagram_part,
 }
@@ -44,7 +45,7 @@ _FAILURES = (ModelError, UndecidedError, ConvergenceError, np.linalg.LinAlgError
 def analyse(request: Request, found: Findings, seconds: float) -> None:
     """Fill ``found``, within ``seconds`` of processor time."""
     deadline = budget.clock() + seconds
-    _run("Equations", equations_part, request, found)
+    _run(EQUATIONS, equations_part, request, found)
     for title, part in _PARTS.items():
         if _is_wanted(title, request, found):
             _run(title, partial(_within, _SHARE * (deadline - budget.clock()), part), request, found)

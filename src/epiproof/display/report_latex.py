@@ -1,0 +1,240 @@
+"""A report as a complete LaTeX document, which needs only the packages that come with LaTeX itself."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import sympy as sp
+
+from epiproof.display.report_notation import R0, Cell, Notation, fits, formula_cell, table
+from epiproof.formatting import as_latex
+from epiproof.model import Model
+from epiproof.printing import latex
+from epiproof.report.analysis import COURSE, DIAGRAM, EQUATIONS, REPRODUCTION, THRESHOLD, TIMELINE
+from epiproof.report.findings import Findings
+from epiproof.report.sections import Line, Result, Section, Table, Values
+from epiproof.theorems.result import Theorems
+from epiproof.typesetting import LINE, display, escaped, inline, width
+
+_PREAMBLE = r"""\documentclass[11pt]{article}
+\usepackage{amsmath,amsthm,array,graphicx,longtable}
+\newcolumntype{L}[1]{>{\raggedright\arraybackslash}p{#1}}
+\setlength{\extrarowheight}{2pt}
+\setlength{\LTcapwidth}{\textwidth}
+\setlength{\jot}{5pt}
+\sloppy"""
+_LONGEST_PRINTED = 400
+"""Operations in a formula, which then fills about a page. The model's equations are printed at any length."""
+_LARGEST_MATRIX = 10
+"""The number of columns that amsmath allows."""
+
+
+def document(
+    title: str, found: Findings, elasticities: Section | None, files: Mapping[str, str]
+) -> tuple[str, dict[str, bytes]]:
+    """The LaTeX source, and the PDF of each figure that it includes.
+
+    ``files`` gives the file names of the figures ``"course"`` and ``"diagram"``.
+    """
+    model = found.model
+    totals = found.r0.model.parameters if found.r0 else ()
+    notation = Notation([*model.symbols, *model.helpers, *totals])
+    sections = list(found.sections)
+    if elasticities:
+        sections.insert([section.title for section in sections].index(REPRODUCTION) + 1, elasticities)
+    illustrated = {DIAGRAM: "diagram"} if found.branches else {}
+    if found.timeline or found.course:
+        illustrated[TIMELINE if found.timeline else COURSE] = "course"
+
+    parts = [
+        _PREAMBLE,
+        rf"\title{{{escaped(title)}}}" + "\n\\author{}\n\\date{}",
+        "\\begin{document}\n\\maketitle",
+    ]
+    for section in sections:
+        if not section.left_out:
+            parts.append("\n".join(_section(section, model, notation)))
+        if which := illustrated.get(section.title):
+            parts.append(_figure(files[which], notation.sentence(_caption(which, found))))
+    if left_out := [section for section in sections if section.left_out]:
+        parts.append(r"\section*{Parts that are left out}")
+        parts += [
+            rf"\noindent\emph{{{notation.sentence(section.title)}.}} {notation.sentence(section.left_out)}"
+            for section in left_out
+        ]
+    drawn = {which: _pdf(which, found, notation) for which in illustrated.values()}
+    return "\n\n".join([*parts, "\\end{document}\n"]), drawn
+
+
+def _section(section: Section, model: Model, notation: Notation) -> Iterator[str]:
+    items = section.items
+    if results := [item for item in items if isinstance(item, Result)]:
+        # The theorems bring their own heading and introduction.
+        yield _theorems(results[0].value) + "\n"
+        items = items[items.index(results[0]) + 1 :]
+    else:
+        yield rf"\section{{{notation.sentence(section.title)}}}"
+    if section.title == EQUATIONS:
+        yield from _introduction(model, notation)
+    for are_lines, run in groupby(items, key=lambda item: isinstance(item, Line)):
+        if are_lines:
+            yield from _formulas([line for line in run if isinstance(line, Line)], section.title, notation)
+        else:
+            yield from (_item(item, model, notation) for item in run)
+    if section.reason:
+        yield "\n" + rf"\noindent\textbf{{Undecided.}} {notation.sentence(section.reason)}"
+
+
+def _theorems(theorems: Theorems) -> str:
+    return "\n".join([r"\section{Theorems}", *(theorem.latex for theorem in theorems.values())])
+
+
+def _introduction(model: Model, notation: Notation) -> Iterator[str]:
+    if any(r"\mathtt{u" in tex for tex in notation.names.values()):
+        yield "Letters that are not in the fonts of this document are written as their Unicode code points."
+    if any(r"\mathsf" in tex for tex in notation.names.values()):
+        yield "Letters in sans serif are transliterated."
+    if infected := ", ".join(inline(notation.names[name]) for name in model.infected):
+        yield f"The infected {'state is' if len(model.infected) == 1 else 'states are'} {infected}."
+    yield "The model is"
+
+
+def _item(item: Any, model: Model, notation: Notation) -> str:
+    if isinstance(item, Table):
+        return table([[notation.cell(value) for value in row] for row in (item.header, *item.rows)])
+    if isinstance(item, Values) and item.numbers is model.parameters:
+        return _parameters(model, notation)
+    if isinstance(item, Values):
+        pairs = (f"{notation.formula(sp.Symbol(name))} = {as_latex(x)}" for name, x in item.numbers.items())
+        return f"{escaped(item.lead)} {', '.join(map(inline, pairs))}."
+    return notation.sentence(item)
+
+
+def _parameters(model: Model, notation: Notation) -> str:
+    """The table of the parameters, in as many as three pairs of columns."""
+    pairs = [
+        [formula_cell(notation.names[name]), formula_cell(_as_given(value))]
+        for name, value in model.exact_parameters.items()
+    ]
+    for count in range(min(3, -(-len(pairs) // 5)), 0, -1):
+        height = -(-len(pairs) // count)
+        padded = pairs + [[Cell("", 0), Cell("", 0)]] * (count * height - len(pairs))
+        rows = [[notation.cell("parameter"), notation.cell("value")] * count]
+        rows += [[cell for pair in padded[k::height] for cell in pair] for k in range(height)]
+        if fits(rows):
+            break
+    return table(rows, "The parameter values used in this report.")
+
+
+def _as_given(value: sp.Expr) -> str:
+    """A value with the digits that were typed, or as a fraction such as 1/7."""
+    is_fraction = value.is_Rational and value.q < 10**5 and (value * 10**16).q != 1 and abs(value.p) < 10**5
+    return f"{value.p}/{value.q}" if is_fraction else as_latex(float(value), 12)
+
+
+def _formulas(lines: Sequence[Line], title: str, notation: Notation) -> Iterator[str]:
+    """One display for neighbouring formulas, and a sentence about each that cannot be shown as it is."""
+    formulas: list[str] = []
+    notes = []
+    for line in lines:
+        symbol = _symbol(line, title, notation)
+        if line.formula.is_Matrix and not _fits_the_line(line.formula, notation):
+            yield from [display(_punctuated(formulas))] if formulas else []
+            yield from _entries(symbol, line.formula, notation)
+            formulas = []
+        elif title != EQUATIONS and sp.count_ops(line.formula) > _LONGEST_PRINTED:
+            formulas += [] if line.value is None else [rf"{symbol} \approx {as_latex(line.value)}"]
+            notes.append(f"The formula for {inline(symbol)} is too long to print.")
+        else:
+            formulas.append(symbol + _right_side(line, notation))
+    if formulas:
+        yield display(_punctuated(formulas), "report:model" if title == EQUATIONS else "")
+    yield from notes
+
+
+def _punctuated(formulas: Sequence[str]) -> list[str]:
+    return [*(formula + "," for formula in formulas[:-1]), formulas[-1] + "."]
+
+
+def _right_side(line: Line, notation: Notation) -> str:
+    """The formula, and then its value if that adds something."""
+    tex = notation.formula(line.formula)
+    if line.formula.is_Matrix:
+        return " = " + tex.replace(r"\left[\begin{matrix}", r"\begin{pmatrix}").replace(
+            r"\end{matrix}\right]", r"\end{pmatrix}"
+        )
+    if line.value is None or line.formula.is_Integer:
+        return f" = {tex}"
+    relation = "=" if math.isclose(float(f"{line.value:.6g}"), line.value, rel_tol=1e-13) else r"\approx"
+    return ("" if line.formula.is_number else f" = {tex}") + f" {relation} {as_latex(line.value)}"
+
+
+def _symbol(line: Line, title: str, notation: Notation) -> str:
+    """The left side of a formula, in the notation of the document."""
+    if line.formula.is_Matrix:
+        return rf"\mathbf{{{line.symbol}}}"
+    if title == THRESHOLD and line.name in notation.coefficients:
+        return notation.coefficients[line.name]
+    symbol = line.symbol
+    if title == REPRODUCTION:
+        symbol = symbol.replace(r"\bar R_0", r"\bar{\mathcal{R}}_0").replace("R_0", R0)
+    for name in re.findall(r"\w+", re.sub(r"^(new in |R0\()", "", line.name)):
+        if name in notation.names:
+            symbol = symbol.replace(latex(sp.Symbol(name)), notation.names[name], 1)
+    return symbol
+
+
+def _fits_the_line(matrix: sp.Matrix, notation: Notation) -> bool:
+    return matrix.cols <= _LARGEST_MATRIX and width(notation.formula(matrix)) <= LINE - 3
+
+
+def _entries(symbol: str, matrix: sp.Matrix, notation: Notation) -> Iterator[str]:
+    """A matrix that is too wide for the page, entry by entry."""
+    entries = {place: entry for place, entry in sorted(matrix.todok().items()) if entry != 0}
+    if not entries:
+        yield f"The matrix ${symbol}$ is zero."
+    elif sp.count_ops(list(entries.values())) > 4 * _LONGEST_PRINTED:
+        yield f"The matrix ${symbol}$ is too large to print."
+    else:
+        yield f"The entries of ${symbol}$ that are not zero are"
+        formulas = [f"{symbol}_{{{i + 1},{j + 1}}} = {notation.formula(x)}" for (i, j), x in entries.items()]
+        yield display(_punctuated(formulas))
+
+
+def _caption(which: str, found: Findings) -> str:
+    if which == "diagram":
+        return (
+            f"The equilibrium values of {', '.join(found.show)} against {found.branches[0].parameter}. Solid "
+            "curves are stable and dashed curves are unstable. A square marks a fold, a circle a Hopf point, and "
+            "a diamond a branch point."
+        )
+    if not found.course:
+        return "The reproduction number against time."
+    numbers = " The last panel shows the reproduction number." if found.timeline else ""
+    return f"The solution from the initial condition, against time. A dot marks a peak.{numbers}"
+
+
+def _figure(file: str, caption: str) -> str:
+    picture = rf"\includegraphics[width=\textwidth,height=0.8\textheight,keepaspectratio]{{{file}}}"
+    return "\n".join(
+        [r"\begin{figure}[!htbp]", r"\centering", picture, rf"\caption{{{caption}}}", r"\end{figure}"]
+    )
+
+
+def _pdf(which: str, found: Findings, notation: Notation) -> bytes:
+    import matplotlib.pyplot as plt  # matplotlib is slow to load.
+
+    from epiproof.display import report_figures
+
+    draw = report_figures.diagram if which == "diagram" else report_figures.course
+    figure, stream = draw(found, notation.names), io.BytesIO()
+    # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+    with plt.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
+    plt.close(figure)
+    return stream.getvalue()
