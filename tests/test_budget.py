@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.core.parameters import global_parameters
 
 from epiproof import UndecidedError, budget, nonnegative
-from epiproof.numeric.precision import working_precision
+from epiproof.checker.balls import working_precision
 
 
 def spin(seconds):

@@ -1,3 +1,4 @@
+from .checker.algebra import factor as factor
 from .claims.checks import matches as matches
 from .claims.checks import missing as missing
 from .claims.checks import observed as observed
@@ -10,6 +11,7 @@ from .display.typeset import glue as glue
 from .display.typeset import show as show
 from .display.typeset import table as table
 from .display.verdict_box import checklist as checklist
+from .errors import CertificateError as CertificateError
 from .errors import ClaimError as ClaimError
 from .errors import ConvergenceError as ConvergenceError
 from .errors import DataError as DataError
@@ -19,7 +21,6 @@ from .evidence import Evidence as Evidence
 from .evidence import all_of as all_of
 from .evidence import argued as argued
 from .evidence import counterexample as counterexample
-from .exact.algebra import factor as factor
 from .exact.hurwitz import characteristic as characteristic
 from .exact.hurwitz import coefficients as coefficients
 from .exact.hurwitz import hurwitz_determinants as hurwitz_determinants
@@ -54,4 +55,5 @@ from .readers.cases import read_cases as read_cases
 from .readers.sbml.system import read_sbml as read_sbml
 from .theorems.prover import prove as prove
 from .theorems.prover import theorems as theorems
+from .theorems.result import check as check
 from .theorems.search.falsify import falsify as falsify

@@ -19,6 +19,7 @@ from pathlib import Path
 import epiproof
 from epiproof.claims.pages import SUFFIXES, UsageError, find_pages
 from epiproof.display import report_command
+from epiproof.errors import CertificateError
 from epiproof.formatting import counted
 
 TIMEOUT_SECONDS = 600.0
@@ -91,6 +92,13 @@ def _parser() -> argparse.ArgumentParser:
         description="Write a small working notebook to start from. No file is ever overwritten.",
     )
     new.add_argument("file", type=Path, metavar="FILE.md", help="a name that ends in .md or .ipynb")
+    check = commands.add_parser(
+        "check",
+        help="check certificates of theorems, with no search",
+        description="Check certificates of theorems, with no search, and print what each one shows.",
+        epilog="Exit status: 0 when all are accepted; 1 when one is rejected; 2 for a wrong call.",
+    )
+    check.add_argument("files", nargs="+", type=Path, metavar="FILE", help="a certificate, as JSON")
     report = commands.add_parser(
         "report",
         help="analyse a model given in SBML or in plain text",
@@ -161,6 +169,28 @@ def _new(file: Path) -> int:
     return 0
 
 
+def _check(files: Sequence[Path]) -> int:
+    from epiproof.theorems.result import check
+    from epiproof.theorems.text.document import unmarked
+
+    for file in files:
+        if not file.is_file():
+            raise UsageError(f"{file} is not a file. Name a certificate, saved as JSON.")
+    status = 0
+    for file in files:
+        try:
+            theorem = check(file)
+        except CertificateError as error:
+            print(f"{file}: rejected. {error}")
+            status = 1
+            continue
+        model = (theorem.certificate or {})["model"]
+        print(f"{file}: accepted. {theorem.answer.capitalize()}: {unmarked(theorem.statement)}")
+        for state in model["states"]:
+            print(f"    {state}' = {' '.join(model['equations'][state].split())}")
+    return status
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     options = _parser().parse_args(arguments)
@@ -171,6 +201,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if options.command == "report":
             return report_command.run(options)
+        if options.command == "check":
+            return _check(options.files)
         return _verify(options) if options.command == "verify" else _new(options.file)
     except (UsageError, OSError) as error:
         print(f"epiproof: {error}", file=sys.stderr)

@@ -22,6 +22,10 @@ class UndecidedError(RuntimeError):
     """A symbolic step found no answer within its means or its time."""
 
 
+class CertificateError(ValueError):
+    """A certificate is malformed or too large, or one of its steps does not follow."""
+
+
 class ClaimError(AssertionError):
     """A computed verdict is not the expected one."""
 

@@ -106,6 +106,8 @@ class Model:
         The SymPy symbol of each state and parameter, by name.
     equations, helpers, totals
         SymPy expressions by name, with the helpers written out.
+    typed
+        The equations and helpers that were given as text, in the author's order of terms.
     parameters, exact_parameters
         The values by name, as floats and as exact numbers.
     delays
@@ -123,6 +125,7 @@ class Model:
     symbols: Mapping[str, sp.Symbol]
     equations: Mapping[str, sp.Expr]
     helpers: Mapping[str, sp.Expr]
+    typed: Mapping[str, str]
     totals: Mapping[str, sp.Expr]
     eliminated: Mapping[str, sp.Expr]
     events: tuple[Event, ...]
@@ -144,6 +147,7 @@ class Model:
         _check_names(equations, parameters, helpers)
         self.states = tuple(equations)
         self.symbols = {name: sp.Symbol(name) for name in (*equations, *parameters)}
+        self.typed = {name: text for name, text in {**helpers, **equations}.items() if isinstance(text, str)}
         self.helpers = {}
         for name, formula in helpers.items():
             self.helpers[name] = self._read(formula, f"the helper {name}")

@@ -16,6 +16,7 @@ MOVED = {
     "epiproof.numeric.crossings": "epiproof.numeric.equilibria.crossings",
     "epiproof.numeric.curves": "epiproof.numeric.continuation.curves",
     "epiproof.numeric.sweeps": "epiproof.numeric.simulation.sweeps",
+    "epiproof.theorems.proof": "epiproof.theorems.text.outline",
 }
 
 

@@ -545,3 +545,24 @@ def prose(text: str) -> str:
     """A sentence with mathematics between ``$`` signs, with its text escaped and its formulas made breakable."""
     parts = re.split(r"\$([^$]*)\$", text)
     return "".join(inline(part) if k % 2 else escaped(part) for k, part in enumerate(parts))
+
+
+_LATEX_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
+_OPENS, _CLOSES = ("{", r"\left", r"\begin"), ("}", r"\right", r"\end")
+_BREAKS_BEFORE = ("+", "-", "=", "<", ">", r"\le", r"\ge", r"\leq", r"\geq", r"\quad", r"\qquad")
+_SHORT_FORMULA = 45
+"""Characters of LaTeX that fit a line of a phone."""
+
+
+def breakable(formula: str) -> list[str]:
+    """A long formula in parts between which a line may break. MathJax itself breaks none."""
+    if len(formula) <= _SHORT_FORMULA:
+        return [formula]
+    parts, depth = [""], 0
+    for token in _LATEX_TOKEN.findall(formula):
+        follows_a_term = parts[-1].endswith(" ") and re.search(r"[\w)\]}*,|] +$", parts[-1])
+        if depth == 0 and token in _BREAKS_BEFORE and follows_a_term and len(parts[-1]) > 12:
+            parts.append("{}")  # The empty group keeps the space before a sign.
+        parts[-1] += token
+        depth += (token in _OPENS) - (token in _CLOSES)
+    return parts

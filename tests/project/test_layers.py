@@ -25,6 +25,7 @@ LAYERS = [
         "typesetting",
         "model",
     },
+    {"checker"},
     {"numeric"},
     {"exact"},
     {"theorems"},
@@ -112,7 +113,7 @@ def test_each_folder_says_its_job():
     [
         ("epiproof.model", "from epiproof.exact import signs"),
         ("epiproof.numeric.totals", "def f():\n    import matplotlib.pyplot"),
-        ("epiproof.exact.algebra", "import epiproof"),
+        ("epiproof.checker.algebra", "import epiproof"),
         ("epiproof.claims.record", "from epiproof.display.typeset import show"),
         ("epiproof.display.plots", "from epiproof import papers"),
     ],

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 import sympy as sp
 import zoo
-
-from epiproof.theorems import comparison, dissipation, dulac, lyapunov, witnesses
 from epiproof.theorems.equilibria import chart
 from epiproof.theorems.hypothesis import Hypothesis
 from epiproof.theorems.lyapunov import Certificate, Function, Piece
 from epiproof.theorems.proof import Unshown
-from epiproof.theorems.search import charts, squares, volterra
-from epiproof.theorems.statements import ABOVE, BELOW
 from epiproof.theorems.study import Study
 from epiproof.theorems.system import star
+
+from epiproof.theorems import comparison, dissipation, dulac, lyapunov, witnesses
+from epiproof.theorems.search import charts, squares, volterra
+from epiproof.theorems.statements import ABOVE, BELOW
 
 S, E, I, L, mu, beta = sp.symbols("S E I L mu beta")
 

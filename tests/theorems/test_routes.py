@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import sympy as sp
 import zoo
-
-import epiproof as ep
-from epiproof.theorems import comparison, compound
 from epiproof.theorems.given import read
 from epiproof.theorems.hypothesis import Hypothesis
 from epiproof.theorems.proof import Unshown
 from epiproof.theorems.study import Study
+
+import epiproof as ep
+from epiproof.theorems import comparison, compound
 
 S, E, I, R, a, g, m, tau = sp.symbols("S E I R a g m tau")
 ONE = sp.S.One

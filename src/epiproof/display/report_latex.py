@@ -18,7 +18,6 @@ from epiproof.printing import latex
 from epiproof.report.analysis import COURSE, DIAGRAM, EQUATIONS, REPRODUCTION, THRESHOLD, TIMELINE
 from epiproof.report.findings import Findings
 from epiproof.report.sections import Line, Result, Section, Table, Values
-from epiproof.theorems.result import Theorems
 from epiproof.typesetting import LINE, display, escaped, inline, width
 
 _PREAMBLE = r"""\documentclass[11pt]{article}
@@ -75,7 +74,7 @@ def _section(section: Section, model: Model, notation: Notation) -> Iterator[str
     items = section.items
     if results := [item for item in items if isinstance(item, Result)]:
         # The theorems bring their own heading and introduction.
-        yield _theorems(results[0].value) + "\n"
+        yield results[0].value.latex
         items = items[items.index(results[0]) + 1 :]
     else:
         yield rf"\section{{{notation.sentence(section.title)}}}"
@@ -88,10 +87,6 @@ def _section(section: Section, model: Model, notation: Notation) -> Iterator[str
             yield from (_item(item, model, notation) for item in run)
     if section.reason:
         yield "\n" + rf"\noindent\textbf{{Undecided.}} {notation.sentence(section.reason)}"
-
-
-def _theorems(theorems: Theorems) -> str:
-    return "\n".join([r"\section{Theorems}", *(theorem.latex for theorem in theorems.values())])
 
 
 def _introduction(model: Model, notation: Notation) -> Iterator[str]:

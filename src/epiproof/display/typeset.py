@@ -12,14 +12,10 @@ import sympy as sp
 
 from epiproof.formatting import as_text, with_powers_of_ten
 from epiproof.model import latex
+from epiproof.typesetting import breakable
 
 _GLUE_PREFIX = "application/papermill.record/"
 _FORMULA = re.compile(r"\$\$([^$]+)\$\$|\$([^$]+)\$")
-_LATEX_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
-_OPENS, _CLOSES = ("{", r"\left", r"\begin"), ("}", r"\right", r"\end")
-_BREAKS_BEFORE = ("+", "-", "=", "<", ">", r"\le", r"\ge", r"\leq", r"\geq", r"\quad", r"\qquad")
-_SHORT_FORMULA = 45
-"""Characters of LaTeX that fit a line of a phone."""
 
 
 def _in_notebook() -> bool:
@@ -43,25 +39,11 @@ def math_html(text: str) -> str:
     for displayed, inline, after in zip(pieces[1::3], pieces[2::3], pieces[3::3], strict=True):
         spans = "<wbr>".join(
             rf'<span class="math notranslate">\({html.escape(part)}\)</span>'
-            for part in _breakable(displayed or inline)
+            for part in breakable(displayed or inline)
         )
         marked.append(f'<span style="display:block;margin:.4em 1em">{spans}</span>' if displayed else spans)
         marked.append(html.escape(after))
     return "".join(marked)
-
-
-def _breakable(formula: str) -> list[str]:
-    """A long formula in parts between which a line may break. MathJax itself breaks none."""
-    if len(formula) <= _SHORT_FORMULA:
-        return [formula]
-    parts, depth = [""], 0
-    for token in _LATEX_TOKEN.findall(formula):
-        follows_a_term = parts[-1].endswith(" ") and re.search(r"[\w)\]}*,|] +$", parts[-1])
-        if depth == 0 and token in _BREAKS_BEFORE and follows_a_term and len(parts[-1]) > 12:
-            parts.append("{}")  # The empty group keeps the space before a sign.
-        parts[-1] += token
-        depth += (token in _OPENS) - (token in _CLOSES)
-    return parts
 
 
 def show(formulas: Mapping[str, Any]) -> None:

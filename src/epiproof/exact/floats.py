@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from epiproof.checker.signs.statements import Condition
 from epiproof.evidence import Evidence
-from epiproof.exact.statements import Condition
 from epiproof.model import exact_number
 
 _DIGITS = 12

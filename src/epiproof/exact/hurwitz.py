@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.polys.matrices import DomainMatrix
 
+from epiproof.checker.determinants import coefficients as coefficients
+from epiproof.checker.determinants import hurwitz_minors
+from epiproof.checker.signs.statements import Condition
 from epiproof.errors import ModelError
 from epiproof.evidence import Evidence, all_of
 from epiproof.exact.floats import as_instance, has_floats, with_floats
 from epiproof.exact.signs.decision import positive
-from epiproof.exact.statements import Condition, as_list, expression
+from epiproof.exact.statements import as_list, expression
 from epiproof.model import Formula, Model
 
 HOPF_TOLERANCE = 1e-7
@@ -55,18 +57,6 @@ class Characteristic:
                 for d, part in self.parts.items()
             )
         )
-
-
-def coefficients(matrix: sp.Matrix) -> list[sp.Expr]:
-    r"""``[1, a_1, ..., a_n]`` in :math:`\det(\lambda - A) = \lambda^n + a_1\lambda^{n-1} + \dots + a_n`.
-
-    Each entry of the matrix stays in one piece, so the result is short.
-    """
-    matrix = sp.Matrix(matrix)
-    names = {entry: sp.Dummy() for entry in matrix if not entry.is_Rational}
-    generic = DomainMatrix.from_Matrix(matrix.applyfunc(lambda entry: names.get(entry, entry)))
-    back = {name: entry for entry, name in names.items()}
-    return [generic.domain.to_sympy(c).xreplace(back) for c in generic.charpoly()]
 
 
 def characteristic(model: Model, state: Mapping[str, Formula] | None = None) -> Characteristic:
@@ -161,11 +151,7 @@ def hurwitz_determinants(polynomial: Any) -> list[sp.Expr]:
     >>> hurwitz_determinants([1, "a", "b", "c"])[1]
     a*b - c
     """
-    given = _listed(polynomial)
-    a, n = [c if c.is_Rational else sp.Dummy() for c in given], len(given) - 1
-    hurwitz = sp.Matrix(n, n, lambda i, j: a[2 * j - i + 1] if 0 <= 2 * j - i + 1 <= n else 0)
-    matrix, back = DomainMatrix.from_Matrix(hurwitz), dict(zip(a, given, strict=True))
-    return [matrix.domain.to_sympy(matrix[:k, :k].det()).xreplace(back) for k in range(1, n + 1)]
+    return hurwitz_minors(_listed(polynomial))
 
 
 def hurwitz_stable(polynomial: Any, given: Any = ()) -> Evidence:

@@ -9,15 +9,16 @@ from typing import Any
 import sympy as sp
 
 from epiproof import budget
+from epiproof.checker.algebra import UNDEFINED, factor, is_zero
+from epiproof.checker.signs import lemmas
+from epiproof.checker.signs.statements import Condition, Statement
 from epiproof.errors import UndecidedError
 from epiproof.evidence import Evidence
-from epiproof.exact.algebra import UNDEFINED, factor, is_zero
 from epiproof.exact.floats import with_floats
-from epiproof.exact.signs import lemmas
 from epiproof.exact.signs.decision import decide
 from epiproof.exact.signs.evaluation import as_float, evaluate, refutation
 from epiproof.exact.signs.search.points import samples
-from epiproof.exact.statements import Condition, Statement, as_list, brief, expression
+from epiproof.exact.statements import as_list, brief, expression, read_statement
 from epiproof.model import Formula
 
 _TRIALS = 80
@@ -94,7 +95,7 @@ def _difference(sides: list[sp.Expr], stated: tuple[Formula, Formula], given: An
 
 def _statement(gap: sp.Expr, stated: tuple[Formula, Formula], given: Any) -> Statement:
     """The statement that ``gap`` is zero, on the domain defined by the ``stated`` sides and by ``given``."""
-    statement = Statement.read(gap, "==", given, declared=stated)
+    statement = read_statement(gap, "==", given, declared=stated)
     asked = {switch.condition.expr.as_coeff_Mul()[1] for switch in lemmas.switches(Statement(statement.goal))}
     any_sign = statement.domain.any_sign | {expr for expr in asked if expr.is_Symbol}
     return replace(statement, domain=replace(statement.domain, any_sign=any_sign))

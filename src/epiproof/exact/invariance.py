@@ -8,11 +8,12 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from epiproof.checker.signs.statements import Condition
 from epiproof.errors import ModelError
 from epiproof.evidence import Evidence, all_of
 from epiproof.exact.floats import as_instance, has_floats
 from epiproof.exact.signs.decision import nonnegative, positive
-from epiproof.exact.statements import Condition, brief, conditions
+from epiproof.exact.statements import brief, conditions
 from epiproof.model import Model, latex, piecewise
 from epiproof.parser import TIME
 

@@ -15,8 +15,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiproof import budget
+from epiproof.checker.algebra import summands
 from epiproof.errors import ModelError, UndecidedError
-from epiproof.exact.algebra import summands
 from epiproof.model import Array, Model, piecewise
 from epiproof.parser import TIME
 
@@ -253,3 +253,13 @@ def at_time(model: Model, expr: Any, time: sp.Expr) -> Any:
     switches = {case: case.xreplace(values) for case in expr.atoms(sp.Rel) if case.has(TIME)}
     decided = {case: truth for case, truth in switches.items() if truth in (sp.true, sp.false)}
     return expr.xreplace(kept | decided | {TIME: time})
+
+
+def by_indicators(cases: sp.Piecewise) -> sp.Expr:
+    """A function by cases as the sum of each case's value times a factor that is 1 there and 0 elsewhere."""
+    conditions = [pair.cond for pair in cases.args]
+    terms = []
+    for k, pair in enumerate(cases.args):
+        indicator = sp.Piecewise(*((int(j == k), condition) for j, condition in enumerate(conditions)))
+        terms.append(indicator * pair.expr)
+    return sp.Add(*terms)

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from epiproof.checker.signs.statements import Condition
 from epiproof.errors import ModelError
 from epiproof.evidence import Evidence, all_of
 from epiproof.exact.floats import as_instance, has_floats
@@ -17,7 +18,6 @@ from epiproof.exact.identities import identical
 from epiproof.exact.invariance import all_states, at_all_times, invariant_region, rate, read_region
 from epiproof.exact.reproduction.disease_free import disease_free_state
 from epiproof.exact.signs.decision import nonnegative, plainly_positive, positive
-from epiproof.exact.statements import Condition
 from epiproof.model import Formula, Model, latex
 from epiproof.parser import TIME
 from epiproof.totals import substitute

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from epiproof.checker.signs.statements import POSITIVE_SYMBOLS, Condition, Domain, Relation, Statement
 from epiproof.errors import ModelError, unknown
 from epiproof.model import Formula, exact_number, latex
 from epiproof.parser import FUNCTIONS, SWITCHES, canonical, parse, plain
-
-Relation = Literal[">", ">=", "=="]
 
 _RELATION = re.compile(r"(<=|>=|==|!=|≠|<|>|=)")
 _MEANING: dict[str, tuple[int, Relation]] = {
@@ -30,109 +29,36 @@ _NAME = re.compile(r"(?<![\w.])([^\W\d]\w*)\s*(\(?)")
 _LONGEST_SHOWN = 25
 
 
-class Condition(NamedTuple):
-    """``expr > 0``, ``expr >= 0`` or ``expr == 0``."""
+def read_statement(
+    formula: Formula,
+    relation: Relation,
+    given: Any = (),
+    may_vanish: Any = (),
+    declared: Iterable[Any] = (),
+) -> Statement:
+    """The statement as a user gives it. Conditions, ``may_vanish`` and SymPy's assumptions set the domain.
 
-    expr: sp.Expr
-    relation: Relation
-    frees: sp.Symbol | None = None
-    """A symbol whose range this condition states, as ``p >= 0`` does, so that it need not be positive."""
-
-    @property
-    def opposite(self) -> Condition:
-        """The inequality that holds just where this one fails."""
-        if self.relation == "==":
-            raise ValueError("The opposite of an equality is no single condition.")
-        return Condition(-self.expr, ">=" if self.relation == ">" else ">")
-
-    def rewritten(self, change: Callable[[sp.Expr], sp.Expr]) -> Condition:
-        """The condition with ``change`` applied to its expression."""
-        return self._replace(expr=change(self.expr))
-
-
-@dataclass(frozen=True)
-class Domain:
-    """The range of the symbols. Each is positive unless it is listed."""
-
-    may_vanish: frozenset[sp.Symbol] = frozenset()
-    any_sign: frozenset[sp.Symbol] = frozenset()
-    whole: frozenset[sp.Symbol] = frozenset()
-    """Symbols that are whole numbers. A proof does not use this, and a counterexample obeys it."""
-
-    def allows(self, symbol: sp.Symbol, value: sp.Rational) -> bool:
-        if symbol in self.whole and not value.is_Integer:
-            return False
-        return bool(value > 0 or symbol in self.any_sign or (value == 0 and symbol in self.may_vanish))
-
-    def stand_in(self, symbol: sp.Symbol) -> sp.Dummy:
-        """A new symbol whose sign SymPy knows to be that of ``symbol``."""
-        if symbol in self.any_sign:
-            return sp.Dummy(real=True)
-        return sp.Dummy(nonnegative=True) if symbol in self.may_vanish else sp.Dummy(positive=True)
-
-    def signed(self, expr: sp.Expr) -> sp.Expr:
-        """``expr`` in such symbols."""
-        return expr.xreplace({symbol: self.stand_in(symbol) for symbol in expr.free_symbols})
-
-
-POSITIVE_SYMBOLS = Domain()
-
-
-@dataclass(frozen=True)
-class Statement:
-    """``goal`` holds at each point of ``domain`` that meets ``given``, and at which all of them are defined."""
-
-    goal: Condition
-    given: tuple[Condition, ...] = ()
-    domain: Domain = POSITIVE_SYMBOLS
-
-    @staticmethod
-    def read(
-        formula: Formula,
-        relation: Relation,
-        given: Any = (),
-        may_vanish: Any = (),
-        declared: Iterable[Any] = (),
-    ) -> Statement:
-        """The statement as a user gives it. Conditions, ``may_vanish`` and SymPy's assumptions set the domain.
-
-        ``declared`` holds further expressions whose symbols may carry assumptions.
-        """
-        given = as_list(given)
-        stated = Statement(Condition(expression(formula), relation), tuple(conditions(given)))
-        zeros = _vanishing(may_vanish, stated.symbols, is_typed=isinstance(formula, str))
-        free = set()
-        for condition in stated.given:
-            if condition.frees is not None and condition[:2] == (condition.frees, ">="):
-                zeros.add(condition.frees)
-            elif condition.frees is not None:
-                free.add(condition.frees)
-        whole = set()
-        for symbol in _declared_symbols([formula, *given, *declared]):
-            bare = expression(symbol)
-            if symbol.is_integer:
-                whole.add(bare)
-            if symbol.is_nonpositive:
-                stated = stated.assuming(Condition(-bare, ">" if symbol.is_negative else ">="))
-            if not symbol.is_positive:
-                (zeros if symbol.is_nonnegative else free).add(bare)
-        return replace(stated, domain=Domain(frozenset(zeros), frozenset(free), frozenset(whole)))
-
-    @property
-    def expressions(self) -> list[sp.Expr]:
-        return [self.goal.expr, *(condition.expr for condition in self.given)]
-
-    @property
-    def symbols(self) -> list[sp.Symbol]:
-        return sorted(set().union(*(e.free_symbols for e in self.expressions)), key=sp.default_sort_key)
-
-    def assuming(self, *more: Condition) -> Statement:
-        return replace(self, given=(*self.given, *more))
-
-    def rewritten(self, change: Callable[[sp.Expr], sp.Expr]) -> Statement:
-        """The statement with ``change`` applied to the goal and to each condition."""
-        given = tuple(condition.rewritten(change) for condition in self.given)
-        return replace(self, goal=self.goal.rewritten(change), given=given)
+    ``declared`` holds further expressions whose symbols may carry assumptions.
+    """
+    given = as_list(given)
+    stated = Statement(Condition(expression(formula), relation), tuple(conditions(given)))
+    zeros = _vanishing(may_vanish, stated.symbols, is_typed=isinstance(formula, str))
+    free = set()
+    for condition in stated.given:
+        if condition.frees is not None and condition[:2] == (condition.frees, ">="):
+            zeros.add(condition.frees)
+        elif condition.frees is not None:
+            free.add(condition.frees)
+    whole = set()
+    for symbol in _declared_symbols([formula, *given, *declared]):
+        bare = expression(symbol)
+        if symbol.is_integer:
+            whole.add(bare)
+        if symbol.is_nonpositive:
+            stated = stated.assuming(Condition(-bare, ">" if symbol.is_negative else ">="))
+        if not symbol.is_positive:
+            (zeros if symbol.is_nonnegative else free).add(bare)
+    return replace(stated, domain=Domain(frozenset(zeros), frozenset(free), frozenset(whole)))
 
 
 def expression(formula: Formula) -> sp.Expr:

@@ -13,8 +13,8 @@ import numpy as np
 import sympy as sp
 
 from epiproof import budget
+from epiproof.checker.algebra import abbreviate, factor, solve_linear, summands
 from epiproof.errors import ModelError, UndecidedError
-from epiproof.exact.algebra import abbreviate, factor, solve_linear, summands
 from epiproof.exact.hurwitz import coefficients
 from epiproof.exact.linearisation import ROUNDING, Germ, is_singular, numbers, settled, sparse_jacobian
 from epiproof.exact.reproduction import Reproduction, infections, r0

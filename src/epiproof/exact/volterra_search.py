@@ -9,8 +9,8 @@ from typing import Any
 import sympy as sp
 
 from epiproof import budget
+from epiproof.checker.algebra import factor
 from epiproof.errors import UndecidedError
-from epiproof.exact.algebra import factor
 from epiproof.exact.signs.decision import plainly_positive
 from epiproof.exact.volterra import FluxForm, Loop, VolterraCertificate, flux_form
 from epiproof.model import Model

@@ -93,7 +93,8 @@ def _from_differences(
     model, deadline = number.model, budget.clock() + seconds
     value_of = _evaluator(number, initial)
     rows: list[tuple[str, sp.Expr | None, float]] = []
-    failed, late = [], []
+    failed: list[str] = []
+    late: list[str] = []
     for name in model.parameters:
         try:
             value = budget.within(max(deadline - budget.clock(), 0), partial(_slope, number, value_of, name))

@@ -7,9 +7,9 @@ from contextlib import suppress
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from epiproof.checker.algebra import factor
 from epiproof.errors import UndecidedError
 from epiproof.evidence import Evidence
-from epiproof.exact.algebra import factor
 from epiproof.exact.invariance import positivity
 from epiproof.formatting import as_text
 from epiproof.model import Model, latex

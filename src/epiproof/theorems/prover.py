@@ -3,35 +3,53 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
 
-import sympy as sp
-
 from epiproof import budget
-from epiproof.errors import ModelError, UndecidedError
-from epiproof.evidence import Evidence
-from epiproof.model import Formula, Model, exact_number, latex
+from epiproof.checker.certificate import FORMAT, read_question, require_notation
+from epiproof.checker.model import Equations
+from epiproof.checker.obligations import Unshown, require
+from epiproof.checker.signs.statements import Condition
+from epiproof.errors import CertificateError, ModelError, UndecidedError
+from epiproof.model import Formula, Model
 from epiproof.progress import progress
-from epiproof.theorems import given as reading
-from epiproof.theorems.hypothesis import Hypothesis
-from epiproof.theorems.proof import Step, Unshown
+from epiproof.theorems import result
 from epiproof.theorems.result import Theorem, Theorems
-from epiproof.theorems.routes.refutations import refute
-from epiproof.theorems.routes.table import ROUTES, WITH_FUNCTION
-from epiproof.theorems.search import proposed
-from epiproof.theorems.search.samples import instances
+from epiproof.theorems.search import encoding, proposed, samples
+from epiproof.theorems.search import given as reading
+from epiproof.theorems.search.attempts import as_unshown
+from epiproof.theorems.search.refutations import refute
+from epiproof.theorems.search.routes import ROUTES, WITH_FUNCTION, Route, in_every_case
+from epiproof.theorems.search.subject import Subject
 from epiproof.theorems.statements import STATEMENTS, statement
-from epiproof.theorems.study import Study
+from epiproof.theorems.text.notation import Notation
 
 T = TypeVar("T")
 
 SECONDS = 50.0
 """The processor time for one call."""
+FIRST_TURN = 2.5
+GROWTH = 3
+"""Each unfinished search gets a turn of ``FIRST_TURN`` seconds, and then turns that grow by this factor. The order
+and the lengths do not depend on ``seconds``, which only ends them, and so more time never loses an answer."""
+
+MOST_EQUATIONS = 20
+"""An undecided answer quotes the equations, unless there are more than this."""
+
+_OUT_OF_TIME = "The time ran out. Allow more with `seconds`."
 
 
 def prove(
-    model: Model, name: str, given: Any = (), *, function: Formula = None, seconds: float = SECONDS
+    model: Model,
+    name: str,
+    given: Any = (),
+    *,
+    function: Formula = None,
+    seconds: float = SECONDS,
+    notation: Mapping[str, str] | None = None,
 ) -> Theorem:
     """Decide one of the standard theorems, for all positive parameters that satisfy ``given``.
 
@@ -48,6 +66,9 @@ def prove(
         Your own Lyapunov function, for a global statement. ``S_star`` is the value of ``S`` at the equilibrium.
     seconds
         The processor time after which the answer is ``None``.
+    notation
+        The symbols that the text of the proof uses, such as
+        ``{"disease-free": "E_0", "endemic": "E^*", "function": "V", "R0": "R_c"}``.
 
     Examples
     --------
@@ -55,151 +76,186 @@ def prove(
     >>> prove(sir, "disease-free-global", "R0 < 1").holds
     True
     """
-    started = budget.clock()
+    call = _Call.of("prove", model, given, seconds, notation)
     statement(name)
-    study = _study(model, given, seconds, "prove")
+    route = ROUTES[name]
     if function is not None:
         if name not in WITH_FUNCTION:
             raise ModelError(
                 f"`function` serves only {' and '.join(map(repr, WITH_FUNCTION))}. Leave it out."
             )
         own = proposed.read(model, function)
-
-        def route(case: Study) -> Step:
-            return WITH_FUNCTION[name](case, proposed.replaced(own, case.hypothesis.fixed))
-
-        return _decide(study, name, route, started + seconds)
-    return _decide(study, name, ROUTES[name], started + seconds)
+        route = lambda study: WITH_FUNCTION[name](study, proposed.replaced(own, study.system.fixed))  # noqa: E731
+    return call.decide([_Task(name, (), route)])[name]
 
 
-def theorems(model: Model, given: Any = (), *, seconds: float = SECONDS) -> Theorems:
+def theorems(
+    model: Model, given: Any = (), *, seconds: float = SECONDS, notation: Mapping[str, str] | None = None
+) -> Theorems:
     """All eight theorems by name, each under its usual hypothesis on R0 and ``given``. They print as a table.
 
     The cheapest are tried first. What ``seconds`` of processor time do not decide is ``None``.
     """
-    started = budget.clock()
-    study = _study(model, given, seconds, "theorems")
-    deadline = started + seconds
-    found: dict[str, Theorem] = {}
-    with progress(len(STATEMENTS), "Proving") as advance:
-        for name in (name for name in ROUTES if name in STATEMENTS):
-            # No statement may starve those after it.
-            share = 1 if len(found) == len(STATEMENTS) - 1 else 1 / 2
-            until = budget.clock() + share * (deadline - budget.clock())
-            found[name] = _decide(study.with_r0(STATEMENTS[name].usual), name, ROUTES[name], until)
-            advance(1)
+    call = _Call.of("theorems", model, given, seconds, notation)
+    tasks = [
+        _Task(name, STATEMENTS[name].usual, route) for name, route in ROUTES.items() if name in STATEMENTS
+    ]
+    with progress(len(tasks), "Proving") as advance:
+        found = call.decide(tasks, advance)
     return Theorems({name: found[name] for name in STATEMENTS})
 
 
-def _study(model: Model, given: Any, seconds: float, caller: str) -> Study:
-    if not isinstance(model, Model):
-        raise ModelError(f"{caller} needs an ep.Model, not a {type(model).__name__}.")
-    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not seconds > 0:
-        raise ModelError(f"`seconds` must be a positive number, not {seconds!r}.")
-    model.require_autonomous(caller)
-    study = Study.of(model, Hypothesis.of(reading.read(model, given)))
-    try:
-        is_satisfied = budget.within(seconds / 2, lambda: _is_satisfied(study))
-    except UndecidedError:
-        return study  # The model lacks an R0, or the time ran out. Each answer will say so.
-    if not is_satisfied:
-        zeros = [f"{name} == 0" for name, value in model.parameters.items() if value == 0]
-        raise ModelError(
-            f"No positive parameter values were found that satisfy `given` ({study.hypothesis.shown}), so any "
-            "statement under it would be empty. Check the conditions, or give the model values that meet them."
-            + (f" To keep a parameter at zero, say so in `given`, as in {zeros[0]!r}." if zeros else "")
-        )
-    return study
+@dataclass
+class _Task:
+    """One statement. ``sides`` holds the searches that have not ended: for a proof, and for a counterexample."""
+
+    name: str
+    usual: tuple[Condition, ...]
+    route: Route
+    sides: list[bool] = field(default_factory=lambda: [True, False])
+    gap: Unshown | None = None
+    answer: Theorem | None = None
 
 
-def _is_satisfied(study: Study) -> bool:
-    return study.system.once(
-        (instances, study.hypothesis.stated), lambda: any(True for _ in instances(study))
-    )
+@dataclass(frozen=True)
+class _Call:
+    """One call of the prover. The model and the hypothesis reach the certificate from here, not through the search."""
 
+    model: Model
+    stated: list[Condition]
+    notation: dict[str, str]
+    deadline: float
+    read: list[Equations] = field(default_factory=list)
+    """The model as the checker has read it, unless the time ran out first."""
 
-def _decide(study: Study, name: str, route: Callable[[Study], Step], deadline: float) -> Theorem:
-    """A proof is tried for half of the time that is left, and then a counterexample."""
-    try:
-        if not _until(deadline, lambda: _is_satisfied(study)):
-            return _theorem(
-                study, name, None, reason="No parameter values were found that satisfy the hypothesis."
-            )
-        return _theorem(
-            study, name, True, _until((budget.clock() + deadline) / 2, lambda: _with_edges(study, route))
-        )
-    except Unshown as gap:
-        reason = f"Could not show that {str(gap)[:1].lower()}{str(gap)[1:]}."
-    except UndecidedError:
-        reason = "The time ran out. Allow more with `seconds`."
-    try:
-        values, step = _until(deadline, lambda: refute(study, name))
-    except UndecidedError:
-        return _theorem(study, name, None, reason=reason)
-    because = step.conclusion.removeprefix("So ")
-    named = {p.name: _plain(value) for p, value in values.items()}
-    return _theorem(study, name, False, step, f"At the counterexample, {because}", named)
-
-
-def _with_edges(study: Study, route: Callable[[Study], Step]) -> Step:
-    """The proof for positive parameters, and one more for each case in which some of them may be zero."""
-    inside, cases = route(study), []
-    for edge in study.hypothesis.edges():
+    @staticmethod
+    def of(
+        caller: str, model: Model, given: Any, seconds: float, notation: Mapping[str, str] | None
+    ) -> _Call:
+        started = budget.clock()
+        if not isinstance(model, Model):
+            raise ModelError(f"{caller} needs an ep.Model, not a {type(model).__name__}.")
+        if isinstance(seconds, bool) or not isinstance(seconds, Real) or not seconds > 0:
+            raise ModelError(f"`seconds` must be a positive number, not {seconds!r}.")
+        model.require_autonomous(caller)
+        chosen = dict(notation) if isinstance(notation, Mapping) else {} if notation is None else notation
         try:
-            case = route(Study.of(study.model, edge))
-        except Unshown as gap:
-            raise Unshown(
-                f"This holds also with {edge.shown}, as it does for positive parameters ({gap})"
+            require_notation(chosen)
+        except (Unshown, TypeError):
+            raise ModelError(
+                "Give `notation` as symbols by role, for some of the four in "
+                "{'disease-free': 'E_0', 'endemic': 'E^*', 'function': 'V', 'R0': 'R_c'}."
             ) from None
-        checked = tuple(step.conclusion for step in case.chain())
-        cases.append(Step(None, f"The same theorems cover the case {edge.shown}.", checked))
-    return Step(None, "", (), (inside, *cases)) if cases else inside
+        return _Call(model, reading.for_theorems(model, given), chosen, started + seconds)
 
+    def decide(
+        self, tasks: list[_Task], advance: Callable[[int], object] = lambda _: None
+    ) -> dict[str, Theorem]:
+        try:
+            data, subject = self._within(self._subject)
+        except UndecidedError as error:
+            for task in tasks:
+                task.gap = error if isinstance(error, Unshown) else None
+        else:
+            turn = FIRST_TURN
+            while budget.clock() < self.deadline and any(task.sides for task in tasks):
+                for task, holds in [(each, side) for each in tasks for side in each.sides]:
+                    is_alone = sum(len(each.sides) for each in tasks) == 1
+                    if holds in task.sides:
+                        self._take_turn(data, subject, task, holds, None if is_alone else turn)
+                        advance(not task.sides)
+                turn *= GROWTH
+        tex = self._writer()
+        return {
+            task.name: task.answer if task.answer is not None else self._undecided(task, tex)
+            for task in tasks
+        }
 
-def _plain(value: sp.Expr) -> Any:
-    """A float if its decimals are the exact value, and otherwise that value."""
-    return float(value) if exact_number(float(value), "A value") == value else value
+    def _within(self, task: Callable[[], T], seconds: float | None = None) -> T:
+        if (left := self.deadline - budget.clock()) <= 0:
+            raise UndecidedError(_OUT_OF_TIME)
+        return budget.within(min(left, seconds or left), task)
 
+    def _subject(self) -> tuple[dict[str, Any], Subject]:
+        data = encoding.model_data(self.model)
+        question = read_question(data, [])
+        self.read.append(question.model)
+        stated = [question.model.condition(encoding.condition(question.model, c)) for c in self.stated]
+        subject = Subject(self.model, question).with_r0(stated)
+        try:
+            is_empty = bool(stated) and subject.searching(lambda: samples.example(subject)) is None
+        except Unshown:
+            is_empty = False  # The model lacks an R0, and each answer will say so.
+        if is_empty:
+            shown = self._writer().hypothesis(self.stated)
+            zeros = [f"{name} == 0" for name, value in self.model.parameters.items() if value == 0]
+            raise ModelError(
+                f"No positive parameter values were found that satisfy `given` ({shown}), so any statement under it "
+                "would be empty. Check the conditions, or give the model values that meet them."
+                + (f" To keep a parameter at zero, say so in `given`, as in {zeros[0]!r}." if zeros else "")
+            )
+        return data, subject
 
-def _until(deadline: float, task: Callable[[], T]) -> T:
-    if (left := deadline - budget.clock()) <= 0:
-        raise UndecidedError
-    return budget.within(left, task)
+    def _take_turn(
+        self, data: dict[str, Any], subject: Subject, task: _Task, holds: bool, turn: float | None
+    ) -> None:
+        def attempt() -> Theorem | Unshown:
+            try:
+                certificate = subject.searching(
+                    partial(self._certificate, data, subject.with_r0(task.usual), task, holds)
+                )
+                return result.check(certificate)
+            except CertificateError as error:
+                return Unshown(f"the certificate that the search found is right ({error})")
+            except UndecidedError as gap:
+                return as_unshown(gap)
 
+        try:
+            outcome = self._within(attempt, turn)
+        except UndecidedError:
+            return
+        if isinstance(outcome, Theorem):
+            task.answer, task.sides = outcome, []
+        else:
+            task.sides.remove(holds)
+            task.gap = outcome if holds else task.gap
 
-def _theorem(
-    study: Study,
-    name: str,
-    holds: bool | None,
-    last: Step | None = None,
-    reason: str = "",
-    counterexample: Mapping[str, Any] | None = None,
-) -> Theorem:
-    model, steps = study.model, last.chain() if last else []
-    totals = " and ".join(
-        f"${latex(form)} = {latex(model.expr(level))}$" for level, form in model.totals.items()
-    )
-    sentence = (
-        f"{study.hypothesis.scope}{f', on the set {totals}' if totals else ''}, {statement(name).conclusion}."
-    )
-    sentence += f" {last.beyond}" if holds and last and last.beyond else ""
-    names = dict.fromkeys(step.theorem.name for step in steps if step.theorem)
-    values = {"counterexample": counterexample} if holds is False else {} if holds else {"reason": reason}
-    return Theorem(
-        holds,
-        "exact",
-        sentence,
-        values,
-        tuple(
-            Evidence(True, "exact", step.conclusion + (f" ({step.theorem.name}.)" if step.theorem else ""))
-            for step in steps
-        ),
-        name=name,
-        hypothesis=study.hypothesis.shown,
-        counterexample=counterexample,
-        reason=reason or "; ".join(list(names)[-2:]) + ".",
-        steps=tuple(steps),
-        equations=tuple(
-            rf"{latex(model.symbols[x])}' &= {latex(rate)}" for x, rate in model.equations.items()
-        ),
-    )
+    def _certificate(
+        self, data: dict[str, Any], subject: Subject, task: _Task, holds: bool
+    ) -> dict[str, Any]:
+        stated, example = [*(c for c in task.usual if c not in self.stated), *self.stated], None
+        if stated and holds:
+            study = require(samples.example(subject), "some parameter values satisfy the hypothesis")
+            example = {p.name: encoding.formula(None, value) for p, value in study.system.fixed.items()}
+        return {
+            "format": FORMAT,
+            "name": task.name,
+            "holds": holds,
+            "given": [encoding.condition(subject.question.model, c) for c in dict.fromkeys(stated)],
+            "model": data,
+            "notation": self.notation,
+            "example": example,
+            "steps": subject.steps_to(
+                in_every_case(subject, task.route) if holds else [refute(subject, task.name)]
+            ),
+        }
+
+    def _writer(self) -> Notation:
+        model = self.model
+        tex = Notation(model.states, list(model.parameters), list(model.helpers), self.notation)
+        tex.lags.maps += [each.lags for each in self.read]
+        return tex
+
+    def _undecided(self, task: _Task, writer: Notation) -> Theorem:
+        gap = task.gap
+        reason = _OUT_OF_TIME if gap is None else f"Could not show that {writer.clause(gap)}."
+        if isinstance(gap, proposed.Increases):
+            reason += f" In fact $V' = {writer.number(gap.rise.rate, 3)}$ at {writer.point(gap.rise.point)}."
+        if gap is not None and task.sides == [False]:
+            reason += " The search for a counterexample ran out of time."
+        stated = [*(c for c in task.usual if c not in self.stated), *self.stated]
+        totals = [(self.model.expr(level), form) for level, form in self.model.totals.items()]
+        rates = {x: read.with_lags(rate) for read in self.read for x, rate in read.rates.items()}
+        is_short = len(rates) <= MOST_EQUATIONS
+        equations = [f"{writer(x)}' &= {writer(rate)}" for x, rate in rates.items() if is_short]
+        return result.undecided(task.name, writer, stated, totals, reason, tuple(equations))

@@ -1,14 +1,26 @@
-"""What the prover returns: one theorem, or the table of all eight."""
+"""What the prover returns: one theorem, or the table of all eight. A decided one comes only from a certificate."""
 
 from __future__ import annotations
 
+import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+import sympy as sp
+
+from epiproof import typesetting
+from epiproof.checker import certificate as checker
+from epiproof.checker.certificate import Checked
+from epiproof.checker.signs.statements import Condition
+from epiproof.errors import CertificateError
 from epiproof.evidence import Evidence
-from epiproof.theorems import writing
-from epiproof.theorems.proof import Step
+from epiproof.theorems.text import claims, on_counterexamples, section
+from epiproof.theorems.text.document import Document, folded, marked, unmarked
+from epiproof.theorems.text.notation import Notation
+from epiproof.theorems.text.outline import Step, outline
 
 _ANSWERS = {True: "proved", False: "false", None: "undecided"}
 
@@ -28,7 +40,7 @@ class Theorem(Evidence):
     reason
         One sentence: what the proof rests on, why the statement fails, or what could not be shown.
     steps
-        The proof, or the refutation.
+        An outline of the proof, or of the refutation.
     """
 
     name: str = ""
@@ -37,6 +49,8 @@ class Theorem(Evidence):
     reason: str = ""
     steps: Sequence[Step] = ()
     equations: Sequence[str] = field(default=(), compare=False)
+    _json: str = field(default="", compare=False)
+    _cache: dict[str, Checked] = field(default_factory=dict, compare=False)
 
     @property
     def statement(self) -> str:
@@ -49,27 +63,51 @@ class Theorem(Evidence):
         return _ANSWERS[self.holds]
 
     @property
+    def certificate(self) -> dict[str, Any] | None:
+        """The proof or the refutation as plain data, for :func:`check`. It is ``None`` if there is neither."""
+        return json.loads(self._json) if self._json else None
+
+    @property
     def latex(self) -> str:
         """The model, the statement and its proof, for a manuscript that loads ``amsmath``."""
-        if self.holds is None:
-            return writing.as_latex("Undecided", self.what, self.equations, (), self.reason)
-        if self.holds:
-            return writing.as_latex("Theorem", self.what, self.equations, self.steps)
-        denial = f"It is false that {self.what[0].lower()}{self.what[1:]}"
-        return writing.as_latex("Proposition", denial, self.equations, self.steps)
+        if self._json:
+            return section.document([self._checked()]).latex()
+        model = typesetting.display([line.replace("&", "") for line in self.equations])
+        text = r"\noindent\textbf{Undecided.} " + typesetting.prose(f"{self.what} {self.reason}")
+        return "\n".join(
+            [r"\begingroup\sloppy", *["Consider the system", model] * bool(model), text, "\\par\\endgroup\n"]
+        )
+
+    def _checked(self) -> Checked:
+        if not self._cache:
+            self._cache["checked"] = checker.check(self._json)
+        return self._cache["checked"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What the checker worked out stays behind. The certificate gives it again."""
+        return vars(self) | {"_cache": {}}
 
     def __repr__(self) -> str:
-        return f"{self.answer.capitalize()}: {self.what}\n{writing.as_text(self.steps) or self.reason}"
+        lines = (
+            f"{k}. {step.conclusion}" + (f" [{step.theorem.name}]" if step.theorem else "")
+            for k, step in enumerate(self.steps, 1)
+        )
+        return f"{self.answer.capitalize()}: {self.what}\n" + ("\n".join(lines) or self.reason)
 
     def _repr_html_(self) -> str:
-        return f'<div class="ep-theorem">{self._body()}</div>'
+        if not self._json:
+            return f'<div class="ep-theorem">{self._without_proof()}</div>'
+        text = section.document([self._checked()])
+        results = text.html(passage for passage in text.passages if passage.kind)
+        return f'<div class="ep-theorem">{_setting(text)}{results}{text.cited_html()}</div>'
 
-    def _body(self) -> str:
-        heading = {True: "Theorem", False: "False", None: "Undecided"}[self.holds]
-        opening = f"<p><strong>{heading}.</strong> {writing.marked(self.what)}</p>"
-        if self.holds is None:
-            return f"{opening}<p>{writing.marked(self.reason)}</p>"
-        return f"{opening}<p><em>{'Proof' if self.holds else 'Counterexample'}.</em></p>{writing.as_html(self.steps)}"
+    def _without_proof(self) -> str:
+        return f"<p><strong>{self.answer.capitalize()}.</strong> {marked(self.what)}</p><p>{marked(self.reason)}</p>"
+
+
+def _setting(text: Document) -> str:
+    running = text.html(passage for passage in text.passages if not passage.kind)
+    return folded("<em>The equations and the definitions</em>", running)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,24 +125,138 @@ class Theorems(Mapping[str, Theorem]):
     def __len__(self) -> int:
         return len(self._by_name)
 
+    @property
+    def latex(self) -> str:
+        """One section with numbered theorems, for a manuscript that loads ``amsmath`` and ``amsthm``."""
+        remarks = [
+            f"We have not decided whether, {each.what[0].lower()}{each.what[1:]}"
+            for each in self.values()
+            if each.holds is None
+        ]
+        return self._document(remarks).latex("Qualitative analysis")
+
+    def _document(self, remarks: Sequence[str] = ()) -> Document:
+        return section.document([each._checked() for each in self.values() if each._json], remarks)
+
     def __repr__(self) -> str:
         rows = [("theorem", "given", "answer", "why")]
-        for name, each in self.items():
-            rows.append((name, writing.unmarked(each.hypothesis), each.answer, writing.unmarked(each.reason)))
+        rows += [
+            (name, unmarked(each.hypothesis), each.answer, unmarked(each.reason))
+            for name, each in self.items()
+        ]
         widths = [max(len(row[k]) for row in rows) for k in range(3)]
         return "\n".join("  ".join([*map(str.ljust, row, widths), row[3]]) for row in rows)
 
     def _repr_html_(self) -> str:
+        text, rows = self._document(), ""
         cell = '<td style="text-align: left; vertical-align: top">{}</td>'.format
-        rows = "".join(
-            "<tr>"
-            + cell(f'<code style="white-space: nowrap">{name}</code>')
-            + cell(writing.marked(each.hypothesis))
-            + cell(f"<details><summary><strong>{each.answer}</strong></summary>{each._body()}</details>")
-            + "</tr>"
-            for name, each in self.items()
-        )
+        for name, each in self.items():
+            body = (
+                text.html(passage for passage in text.passages if passage.topic == name)
+                or each._without_proof()
+            )
+            cells = [f'<code style="white-space: nowrap">{name}</code>', marked(each.hypothesis)]
+            cells.append(f"<details><summary><strong>{each.answer}</strong></summary>{body}</details>")
+            rows += f"<tr>{''.join(map(cell, cells))}</tr>"
         head = "".join(
             f'<th style="text-align: left">{title}</th>' for title in ("Theorem", "Given", "Answer")
         )
-        return f'<table class="ep-theorems"><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>'
+        table = f'<table class="ep-theorems"><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>'
+        return f"<div>{_setting(text) if text.passages else ''}{table}{text.cited_html()}</div>"
+
+
+def check(certificate: Mapping[str, Any] | str | os.PathLike[str]) -> Theorem:
+    """The theorem of a certificate, by the checker alone. It takes ``theorem.certificate``, or the path of a JSON file.
+
+    Nothing is searched for, and no text is run. The statement is derived from the certificate's own model and
+    hypothesis, so compare those with the ones that you meant.
+
+    Raises
+    ------
+    CertificateError
+        If the certificate is malformed or too large, or a step does not follow. The message names the step.
+
+    Examples
+    --------
+    >>> import epiproof as ep
+    >>> decay = ep.Model({"x": "a - b*x"}, {"a": 1, "b": 2})
+    >>> check(ep.prove(decay, "bounded").certificate).holds
+    True
+    """
+    text = _as_json(certificate)
+    checked = checker.check(text)
+    name, holds, (model, hypothesis) = checked.data["name"], checked.data["holds"], checked.question
+    tex = Notation.of(checked.data, model)
+    statement, steps = claims.theorem(tex, checked), outline(tex, checked)
+    if holds:
+        cited = dict.fromkeys(step.theorem.name for step in steps if step.theorem)
+        reason, values = "; ".join(list(cited)[-2:]) + ".", None
+    else:
+        reason = on_counterexamples.reason(tex, checked.last[0], name)
+        fixed = checked.last[0].fact.system.fixed
+        values = {p.name: _plain(fixed[p]) for p in model.parameters}
+    return Theorem(
+        holds,
+        "exact",
+        statement,
+        {} if holds else {"counterexample": values},
+        tuple(
+            Evidence(True, "exact", step.conclusion + (f" ({step.theorem.name}.)" if step.theorem else ""))
+            for step in steps
+        ),
+        name=name,
+        hypothesis=tex.hypothesis(hypothesis.stated),
+        counterexample=values,
+        reason=reason,
+        steps=steps,
+        equations=tuple(f"{tex(x)}' &= {tex(model.with_lags(rate))}" for x, rate in model.rates.items()),
+        _json=text,
+        _cache={"checked": checked},
+    )
+
+
+def _as_json(certificate: object) -> str:
+    try:
+        if isinstance(certificate, str | os.PathLike):
+            with Path(certificate).open("rb") as file:
+                content = file.read(checker.MAX_BYTES + 1)
+            if len(content) > checker.MAX_BYTES:
+                raise CertificateError(
+                    f"The file is larger than a certificate may be: {checker.MAX_BYTES} bytes."
+                )
+            return content.decode(json.detect_encoding(content))
+        text = ""
+        for chunk in json.JSONEncoder(allow_nan=False).iterencode(certificate):
+            if len(text := text + chunk) > checker.MAX_BYTES:
+                break  # The checker refuses it.
+        return text
+    except CertificateError:
+        raise
+    except OSError as error:
+        raise CertificateError(
+            f"The file cannot be read: {error.strerror}. Pass a certificate, or its path."
+        ) from None
+    except (TypeError, ValueError, RecursionError) as error:
+        raise CertificateError(
+            f"A certificate is plain data in JSON, and this is not: {str(error)[:200]}"
+        ) from None
+
+
+def _plain(value: sp.Expr) -> Any:
+    """A float if its decimals are the exact value, and otherwise that value."""
+    return float(value) if sp.Rational(repr(float(value))) == value else value
+
+
+def undecided(
+    name: str,
+    tex: Notation,
+    stated: Sequence[Condition],
+    totals: Sequence[tuple[sp.Expr, sp.Expr]],
+    reason: str,
+    equations: Sequence[str] = (),
+) -> Theorem:
+    """The answer for a statement that has no certificate."""
+    statement, hypothesis = claims.sentence(tex, name, stated, totals), tex.hypothesis(stated)
+    return Theorem(
+        None, "exact", statement, {"reason": reason}, (), name, hypothesis, None, reason, (), equations
+    )

@@ -4,43 +4,43 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from epiproof.checker.model import R0
+from epiproof.checker.signs.statements import Condition
 from epiproof.errors import unknown
-from epiproof.exact.statements import Condition
-from epiproof.theorems.given import R0
 
 BELOW = (Condition(1 - R0, ">"),)
 ABOVE = (Condition(R0 - 1, ">"),)
 
 
 class Statement(NamedTuple):
-    """A start is positive if every state is. An equilibrium has no negative state."""
+    """What is concluded, as a clause, and the usual hypothesis. An equilibrium has no negative state."""
 
     conclusion: str
     usual: tuple[Condition, ...]
 
 
+_GLOBAL = "globally asymptotically stable with respect to positive initial data"
+
 STATEMENTS = {
-    "bounded": Statement("solutions from non-negative starts stay non-negative and are bounded", ()),
-    "disease-free-local": Statement("the disease-free state is locally asymptotically stable", BELOW),
-    "disease-free-global": Statement(
-        "the disease-free state is stable and attracts every positive start", BELOW
+    "bounded": Statement(
+        "every solution with non-negative initial data stays non-negative and is bounded", ()
     ),
-    "no-endemic": Statement("no non-negative equilibrium has all infected states positive", BELOW),
-    "endemic-unique": Statement(
-        "exactly one non-negative equilibrium has all infected states positive", ABOVE
-    ),
+    "disease-free-local": Statement("the disease-free equilibrium is locally asymptotically stable", BELOW),
+    "disease-free-global": Statement(f"the disease-free equilibrium is {_GLOBAL}", BELOW),
+    "no-endemic": Statement("there is no endemic equilibrium", BELOW),
+    "endemic-unique": Statement("there is exactly one endemic equilibrium", ABOVE),
     "endemic-local": Statement(
         "there is an endemic equilibrium, and each one is locally asymptotically stable", ABOVE
     ),
-    "endemic-global": Statement(
-        "there is one endemic equilibrium, it is stable, and it attracts every positive start", ABOVE
-    ),
+    "endemic-global": Statement(f"there is exactly one endemic equilibrium, and it is {_GLOBAL}", ABOVE),
     "persistent": Statement(
-        "every infected state has a positive eventual floor that is the same for all positive starts", ABOVE
+        "the infection is uniformly persistent: each infected state eventually exceeds a positive bound that is "
+        "the same for all positive initial data",
+        ABOVE,
     ),
 }
 
-UNSTABLE = {"disease-free-unstable": Statement("the disease-free state is unstable", ABOVE)}
+UNSTABLE = {"disease-free-unstable": Statement("the disease-free equilibrium is unstable", ABOVE)}
 """The other half of the threshold theorem. It can be asked for, and is not in the table."""
 
 

@@ -6,11 +6,12 @@ import pytest
 import sympy as sp
 
 import epiproof as ep
-from epiproof.exact.signs import lemmas, proofs
+from epiproof.checker.signs import lemmas, proofs
+from epiproof.checker.signs.problem import InvalidCertificate
+from epiproof.checker.signs.statements import Condition, Domain, Statement
 from epiproof.exact.signs.evaluation import evaluate, meets
-from epiproof.exact.signs.problem import InvalidCertificate
 from epiproof.exact.signs.search.cases import proof_by_cases
-from epiproof.exact.statements import Condition, Domain, Statement, expression
+from epiproof.exact.statements import expression, read_statement
 
 
 def decided(statement, given=()):
@@ -100,7 +101,7 @@ def test_their_near_misses_are_refuted(statement, given):
 
 
 def test_taking_a_root_apart_loses_no_point():
-    statement = Statement.read("1 - p + sqrt(x*(1 - p))", ">=", may_vanish="x")
+    statement = read_statement("1 - p + sqrt(x*(1 - p))", ">=", may_vanish="x")
     assert proof_by_cases(statement, thorough=True) is None
 
 
@@ -136,7 +137,7 @@ def test_each_bound_in_the_table_holds_on_a_grid(text):
 
 
 def test_a_tampered_proof_is_rejected():
-    statement = Statement.read("log(x)", ">", "x > 1")
+    statement = read_statement("log(x)", ">", "x > 1")
     proof = proof_by_cases(statement, thorough=False)
     proofs.check(statement, proof)
     with pytest.raises(InvalidCertificate, match="lemma"):

@@ -6,11 +6,11 @@ import pytest
 import sympy as sp
 
 import epiproof as ep
-from epiproof.exact.signs.certificates import Certificate, Factor, Rootless, check
-from epiproof.exact.signs.problem import NONNEGATIVE, POSITIVE, InvalidCertificate, Problem
+from epiproof.checker.signs.polynomials import Certificate, Factor, Rootless, check
+from epiproof.checker.signs.problem import NONNEGATIVE, POSITIVE, InvalidCertificate, Problem
 from epiproof.exact.signs.search.factors import certify
 from epiproof.exact.signs.search.substitutions import Reformulation
-from epiproof.exact.statements import Statement
+from epiproof.exact.statements import read_statement
 
 x, y, z = sp.symbols("x y z")
 
@@ -49,7 +49,7 @@ def test_a_true_statement_beyond_the_search_is_not_called_false():
 
 
 def found(text, given=(), wanted=POSITIVE):
-    problem = Problem.of(Statement.read(text, ">", given))
+    problem = Problem.of(read_statement(text, ">", given))
     certificate = certify(Reformulation((), problem), wanted, thorough=True)
     assert check(problem, certificate) == wanted
     return problem, certificate
@@ -80,7 +80,7 @@ def test_a_tampered_certificate_is_rejected(tamper):
 
 @pytest.mark.parametrize("text", ["x^2 - 3*x + 2", "x^2 - 2*x + 1", "-x^2 - 1", "1 - x*y", "1 + log(x)"])
 def test_a_false_count_of_roots_is_rejected(text):
-    problem = Problem.of(Statement.read(text, ">"))
+    problem = Problem.of(read_statement(text, ">"))
     factor = Factor(problem.goal.top, terms=((1, Rootless(problem.goal.top)),))
     with pytest.raises(InvalidCertificate):
         check(problem, Certificate((), (factor,)))
@@ -89,7 +89,7 @@ def test_a_false_count_of_roots_is_rejected(text):
 def test_a_certificate_proves_only_its_own_goal():
     _, certificate = found("x^2 + y^2 - 2*x*y", wanted=NONNEGATIVE)
     with pytest.raises(InvalidCertificate):
-        check(Problem.of(Statement.read("x^2 + y^2 - 3*x*y", ">")), certificate)
+        check(Problem.of(read_statement("x^2 + y^2 - 3*x*y", ">")), certificate)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ import sympy as sp
 from flint import arb, ctx
 
 import epiproof as ep
-from epiproof.numeric.enclosures.balls import PRECISION, System, interval, isolate, krawczyk
+from epiproof.checker.balls import PRECISION, System, krawczyk
+from epiproof.numeric.enclosures.balls import interval, isolate
 from epiproof.papers import hospital, vector
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 
 from epiproof import budget
+from epiproof.checker.algebra import is_zero, solve_linear
 from epiproof.errors import ModelError, UndecidedError
-from epiproof.exact.algebra import is_zero, solve_linear
 from epiproof.exact.linearisation import ROUNDING, is_singular, numbers, settled, sparse_jacobian
 from epiproof.exact.reproduction import populations
 from epiproof.exact.statements import expression

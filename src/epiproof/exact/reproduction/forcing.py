@@ -11,9 +11,9 @@ import numpy as np
 import sympy as sp
 from sympy.simplify.fu import TR8
 
+from epiproof.checker.algebra import summands
 from epiproof.errors import ModelError
-from epiproof.exact.algebra import by_indicators, summands
-from epiproof.exact.linearisation import Copies, at_time
+from epiproof.exact.linearisation import Copies, at_time, by_indicators
 from epiproof.exact.statements import expression
 from epiproof.model import Array, Model, piecewise
 from epiproof.parser import TIME

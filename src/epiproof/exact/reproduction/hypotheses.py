@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping
 
 import sympy as sp
 
+from epiproof.checker.algebra import is_zero
+from epiproof.checker.signs.statements import Condition
 from epiproof.evidence import Evidence, all_of
-from epiproof.exact.algebra import is_zero
 from epiproof.exact.hurwitz import coefficients, hurwitz_stable
 from epiproof.exact.identities import identical
 from epiproof.exact.linearisation import Germ, settled
 from epiproof.exact.reproduction import next_generation as generation
 from epiproof.exact.signs.decision import nonnegative, positive
 from epiproof.exact.signs.evaluation import meets
-from epiproof.exact.statements import Condition
 from epiproof.model import Model, latex
 
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from epiproof.errors import ModelError, UndecidedError
-from epiproof.exact.algebra import abbreviate, factor, is_zero, solve_linear, summands
-from epiproof.exact.hurwitz import coefficients
+from epiproof.checker.algebra import factor, is_zero, summands
+from epiproof.checker.determinants import radius_formula as radius_formula
+from epiproof.errors import ModelError
 from epiproof.exact.linearisation import ROUNDING, Germ, numbers
 from epiproof.exact.reproduction.infections import Split
 from epiproof.exact.reproduction.populations import healthy_states
@@ -204,29 +204,3 @@ def strain_blocks(f: sp.Matrix, v: sp.Matrix) -> list[list[int]]:
     labels = connected_components(pattern, connection="strong")[1]
     infecting = {labels[i] for i, j in f.todok() if labels[i] == labels[j]}
     return sorted(np.flatnonzero(labels == label).tolist() for label in infecting)
-
-
-def radius_formula(f: sp.Matrix, v: sp.Matrix) -> sp.Expr:
-    r""":math:`\rho(FV^{-1})` in closed form, or ``UndecidedError``."""
-    n = f.rows
-    short, back = abbreviate([*v, *f])
-    f, v = f.xreplace(short), v.xreplace(short)
-    # Only the states at infection matter: the other rows of F V^-1 are zero.
-    rows = [i for i in range(n) if any(f[i, :])]
-    generation = f[rows, :] * solve_linear(v, sp.eye(n)[:, rows])
-    radii = []
-    for block in generation.strongly_connected_components():
-        a = coefficients(generation.extract(block, block))
-        present = [k for k in range(1, len(a)) if not is_zero(a[k].xreplace(back))]
-        if len(present) == 1:
-            radii.append(_shortest(-a[present[0]], back) ** sp.Rational(1, present[0]))
-        elif present == [1, 2]:
-            trace, determinant = _shortest(-a[1], back), _shortest(a[2], back)
-            radii.append((trace + sp.sqrt(trace**2 - 4 * determinant)) / 2)
-        elif present:
-            raise UndecidedError("R0 is a root of a polynomial of degree three or more.")
-    return sp.Max(*radii, evaluate=len(radii) == 1) if radii else sp.S.Zero
-
-
-def _shortest(expr: sp.Expr, back: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
-    return min(factor(expr).xreplace(back), expr.xreplace(back), key=sp.count_ops)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from epiproof.checker.algebra import factor, is_zero
 from epiproof.errors import ModelError, UndecidedError
-from epiproof.exact.algebra import factor, is_zero
 from epiproof.exact.linearisation import Germ, numbers
 from epiproof.exact.reproduction import balance, forcing, infections, periodic, populations
 from epiproof.exact.reproduction import next_generation as generation

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from epiproof.checker.algebra import is_zero
 from epiproof.errors import ConvergenceError, ModelError
-from epiproof.exact.algebra import is_zero
 from epiproof.exact.linearisation import ROUNDING, Copies, Germ, settled
 from epiproof.exact.reproduction import next_generation as generation
 from epiproof.exact.reproduction.forcing import mesh, sampled

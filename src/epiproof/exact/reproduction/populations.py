@@ -14,8 +14,8 @@ import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
 
 from epiproof import totals
+from epiproof.checker.algebra import summands
 from epiproof.errors import ModelError
-from epiproof.exact.algebra import summands
 from epiproof.exact.linearisation import Copies, numbers, settled
 from epiproof.model import Model, exact_number, piecewise
 from epiproof.numeric.totals import forms

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from epiproof.exact.algebra import is_zero
+from epiproof.checker.algebra import is_zero
 from epiproof.exact.linearisation import Germ
 from epiproof.exact.reproduction.terms import Flow, Term, flows_of, steady_term
 

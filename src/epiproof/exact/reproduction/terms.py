@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from epiproof.checker.algebra import factor, summands
 from epiproof.errors import UndecidedError
-from epiproof.exact.algebra import by_indicators, factor, summands
-from epiproof.exact.linearisation import ROUNDING, Germ, at_time, numbers
+from epiproof.exact.linearisation import ROUNDING, Germ, at_time, by_indicators, numbers
 
 _LONGEST_FACTORED = 60
 """The largest number of terms in a denominator that is factorised before it is compared with others."""

@@ -1,7 +1,7 @@
-"""Is this expression positive? Only the checker has to be trusted, and nothing in it searches.
+"""Decide the sign of an expression for all admissible values of its symbols.
 
-The checker is ``problem`` (changes of variable), ``certificates`` (polynomials), ``lemmas`` (other functions),
-``proofs`` (cases) and ``evaluation`` (counterexamples). ``search`` proposes, and ``decision`` joins the two.
+``search`` proposes a proof or a counterexample, and ``decision`` has it checked: a proof by
+``epiproof.checker.signs``, and a counterexample by ``evaluation``.
 """
 
 from epiproof.exact.signs.decision import nonnegative, positive

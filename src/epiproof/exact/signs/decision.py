@@ -9,13 +9,15 @@ from typing import Any
 import sympy as sp
 
 from epiproof import budget
+from epiproof.checker.signs import proofs
+from epiproof.checker.signs.problem import InvalidCertificate
+from epiproof.checker.signs.statements import Condition, Relation, Statement
 from epiproof.errors import UndecidedError
 from epiproof.evidence import Evidence
 from epiproof.exact.floats import with_floats
-from epiproof.exact.signs import proofs, search
+from epiproof.exact.signs import search
 from epiproof.exact.signs.evaluation import refutation
-from epiproof.exact.signs.problem import InvalidCertificate
-from epiproof.exact.statements import Condition, Relation, Statement, as_list, brief
+from epiproof.exact.statements import as_list, brief, read_statement
 from epiproof.model import Formula
 
 
@@ -59,7 +61,7 @@ def nonnegative(expr: Formula, given: Any = (), *, may_vanish: Any = (), what: s
 def plainly_positive(expr: sp.Expr, given: list[Condition], may_vanish: Iterable[Any]) -> bool:
     """Whether a short search proves ``expr > 0``. For a caller that tries many and needs no counterexample."""
     with suppress(UndecidedError):
-        statement = Statement.read(expr, ">", given, tuple(may_vanish))
+        statement = read_statement(expr, ">", given, tuple(may_vanish))
         if proof := search.short_proof(statement):
             proofs.check(statement, proof)
             return True
@@ -68,7 +70,7 @@ def plainly_positive(expr: sp.Expr, given: list[Condition], may_vanish: Iterable
 
 def _sign(formula: Formula, relation: Relation, given: Any, may_vanish: Any, what: str) -> Evidence:
     def decided(formula: Formula, given: Any) -> Evidence:
-        return decide(Statement.read(formula, relation, given, may_vanish), what)
+        return decide(read_statement(formula, relation, given, may_vanish), what)
 
     may_vanish = may_vanish if isinstance(may_vanish, str | tuple) else as_list(may_vanish)
     return with_floats(decided, formula, as_list(given))
@@ -79,18 +81,18 @@ def decide(statement: Statement, what: str = "") -> Evidence:
     sign = ">" if statement.goal.relation == ">" else r"\ge"
     what = what or f"${brief(statement.goal.expr, 'The expression')} {sign} 0$"
     try:
-        counterexample = budget.within(2 * budget.SECONDS, lambda: _counterexample(statement))
+        found = budget.within(2 * budget.SECONDS, lambda: settle(statement))
     except (UndecidedError, InvalidCertificate) as error:
         return Evidence(None, "exact", what, {"reason": str(error)})
-    return Evidence(not counterexample, "exact", what, counterexample)
+    return Evidence(False, "exact", what, found) if isinstance(found, dict) else Evidence(True, "exact", what)
 
 
-def _counterexample(statement: Statement) -> dict[str, Any]:
-    """A checked counterexample, or nothing once a proof has been checked. Otherwise ``UndecidedError``."""
+def settle(statement: Statement) -> proofs.Proof | dict[str, Any]:
+    """A checked proof or a checked counterexample. If the search finds neither, ``UndecidedError``."""
     for candidate in search.candidates(statement):
         if isinstance(candidate, proofs.Proof):
             proofs.check(statement, candidate)
-            return {}
+            return candidate
         if found := refutation(statement, candidate):
             return found
     raise UndecidedError("The search found neither a certificate nor a counterexample.")

@@ -1,7 +1,7 @@
 """The value of an expression at a rational point, which is how a counterexample is checked.
 
 A value is an exact fraction where that is cheap, and otherwise a ball that is sure to hold it. A point at which
-any part of the expression is not real has no value. This file is part of the checker: nothing here searches.
+any part of the expression is not real has no value.
 """
 
 from __future__ import annotations
@@ -13,9 +13,9 @@ from typing import Any
 import flint
 import sympy as sp
 
-from epiproof.exact.algebra import rational
-from epiproof.exact.statements import Condition, Statement
-from epiproof.numeric.precision import working_precision
+from epiproof.checker.algebra import rational
+from epiproof.checker.balls import working_precision
+from epiproof.checker.signs.statements import Condition, Statement
 
 Point = Mapping[sp.Symbol, sp.Rational]
 Value = Any
@@ -73,18 +73,6 @@ def described(point: Point) -> dict[str, sp.Rational]:
 def as_float(value: Value) -> float:
     with working_precision(_BITS):
         return float(flint.arb(value))
-
-
-def enclosure(constant: sp.Expr) -> tuple[sp.Rational, sp.Rational] | None:
-    """Fractions just below and just above a constant such as ``log(2)``."""
-    value = evaluate(constant, {})
-    if value is None or not math.isfinite(as_float(value)):
-        return None
-    middle = sp.Rational(f"{as_float(value):.13g}")
-    low, high = (middle + side * abs(middle) / 10**12 for side in (-1, 1))
-    return (
-        (low, high) if meets({}, [Condition(constant - low, ">"), Condition(high - constant, ">")]) else None
-    )
 
 
 def _fails(value: Value, relation: str) -> bool:

@@ -11,21 +11,12 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_mat, arb, arb_mat
 
+from epiproof.checker.balls import PRECISION, Ball, System, evaluate, working_precision
 from epiproof.errors import ConvergenceError, ModelError, UndecidedError
 from epiproof.model import Formula, Model, piecewise
 from epiproof.numeric.continuation.bifurcations import Bifurcation
-from epiproof.numeric.enclosures.balls import (
-    PRECISION,
-    Ball,
-    Interval,
-    System,
-    as_ball,
-    evaluate,
-    interval,
-    isolate,
-)
+from epiproof.numeric.enclosures.balls import Interval, as_ball, interval, isolate
 from epiproof.numeric.equilibria.level_set import LevelSet
-from epiproof.numeric.precision import working_precision
 
 AGREEMENT = 1e-6
 """The relative distance from the enclosed point beyond which a candidate is rejected."""

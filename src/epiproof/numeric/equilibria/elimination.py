@@ -15,9 +15,9 @@ import flint
 import numpy as np
 import sympy as sp
 
+from epiproof.checker.balls import working_precision
 from epiproof.errors import UndecidedError
 from epiproof.model import Array, Model
-from epiproof.numeric.precision import working_precision
 
 Poly = Any
 Chain = tuple[tuple[int, Poly], ...]

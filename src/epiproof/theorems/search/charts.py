@@ -6,15 +6,18 @@ import random
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from itertools import islice
+from typing import NamedTuple
 
 import sympy as sp
 
-from epiproof.exact.algebra import factor
-from epiproof.theorems.equilibria import Chart, Pivots, balances, chart, solve_for
-from epiproof.theorems.proof import Unshown
-from epiproof.theorems.signs import Signs, evident
-from epiproof.theorems.system import Point, System, lemma, star, vanishes
+from epiproof.checker.algebra import factor
+from epiproof.checker.model import Point, star
+from epiproof.checker.obligations import Unshown, vanishes
+from epiproof.checker.rules.equilibria import Chart, Pivot, balances, chart_of, solve_for
+from epiproof.checker.signs.questions import Signs, evident
+from epiproof.checker.system import System
 
 MAX_LEAVES = 6
 """How many complete orders of solving are compared."""
@@ -25,54 +28,70 @@ MAX_REDUCTIONS = 4
 MAX_DRAWS = 400
 
 
-def flux_charts(system: System) -> Iterator[Chart]:
-    """Charts that solve every balance that they can: for parameters if possible, and then for states."""
+class Elimination(NamedTuple):
+    """An order of solving the equilibrium equations, and its result."""
+
+    pivots: list[Pivot]
+    chart: Chart
+
+    @staticmethod
+    def of(system: System, pivots: list[Pivot]) -> Elimination:
+        return Elimination(pivots, chart_of(system, system, pivots))
+
+
+def flux_charts(system: System) -> Iterator[Elimination]:
+    """Eliminations that solve as many equations as they can: for parameters if possible, and then for states."""
     first = _flux_chart(system, for_states=False)
     is_good = all(
-        c in system.signs.given or (c.relation != "==" and _is_large(system)) for c in first.premises
+        c in system.signs.given or (c.relation != "==" and _is_large(system)) for c in first.chart.premises
     )
     if is_good:
         yield first
     second = _flux_chart(system, for_states=True)
-    yield from sorted([first] * (not is_good) + [second] * (second.solved != first.solved), key=_cost)
+    is_new = second.chart.solved != first.chart.solved
+    yield from sorted([first] * (not is_good) + [second] * is_new, key=_cost)
 
 
 def _is_large(system: System) -> bool:
     return len(system.states) > MAX_SMALL
 
 
-@lemma
-def _flux_chart(system: System, for_states: bool) -> Chart:
+@lru_cache(maxsize=32)
+def _flux_chart(system: System, for_states: bool) -> Elimination:
     stars = {star(x) for x in system.states}
     # A parameter in a delay or an exponential is a poor choice, and so is one that the hypothesis restricts.
     inner = sp.Tuple(*system.delays, *sp.Tuple(*balances(system)).atoms(sp.exp)).free_symbols
     symbols = sp.Tuple(*balances(system)).free_symbols - inner
     restricted = sp.Tuple(*(condition.expr for condition in system.signs.given)).free_symbols
     preferred = stars if for_states else symbols - stars - restricted
-    charts: list[Chart] = []
+    charts: list[Elimination] = []
     for pivots in islice(
-        _orders(system.signs, dict(enumerate(balances(system))), symbols, preferred),
+        _orders(system.signs, dict(enumerate(balances(system), 1)), symbols, preferred),
         4 if _is_large(system) else MAX_LEAVES,
     ):
-        charts.append(chart(system, pivots))
-        if all(premise in system.signs.given for premise in charts[-1].premises):
+        charts.append(Elimination.of(system, pivots))
+        if all(premise in system.signs.given for premise in charts[-1].chart.premises):
             break
     return min(charts, key=_cost)
 
 
-def reductions(system: System) -> Iterator[Chart]:
-    """Charts that give all states in terms of one, for each infected state in turn and then the others."""
+def reductions(system: System) -> Iterator[Elimination]:
+    """Eliminations that give all states in terms of one, for each infected state in turn and then the others."""
     stars = {star(x) for x in system.states}
     for x in dict.fromkeys((*system.infected, *system.states)):
         allowed = stars - {star(x)}
-        for pivots in islice(_orders(system.signs, dict(enumerate(balances(system))), allowed, allowed), 3):
+        for pivots in islice(
+            _orders(system.signs, dict(enumerate(balances(system), 1)), allowed, allowed), 3
+        ):
             if len(pivots) == len(allowed):
-                yield chart(system, pivots)
+                yield Elimination.of(system, pivots)
 
 
-def _cost(each: Chart) -> tuple[int, int, int]:
+def _cost(elimination: Elimination) -> tuple[int, int, int]:
+    """The unsolved equations, the remaining conditions, and the length of the formulas."""
+    each = elimination.chart
     unsolved = sum(premise.relation == "==" for premise in each.premises)
-    left = [premise for premise in each.premises if premise not in each.system.signs.given]
+    left = [premise for premise in each.premises if premise not in each.limit.signs.given]
     return unsolved, len(left), sum(map(sp.count_ops, each.solved.values()))
 
 
@@ -81,8 +100,8 @@ def _orders(
     left: Mapping[int, sp.Expr],
     allowed: Collection[sp.Symbol],
     preferred: Collection[sp.Symbol],
-) -> Iterator[Pivots]:
-    """Orders of solving, depth first. A symbol that few balances hold keeps the formulas short."""
+) -> Iterator[list[Pivot]]:
+    """Orders of solving, depth first. Solving for a symbol that occurs in few equations keeps the formulas short."""
     pairs = [
         (number, symbol)
         for number, balance in left.items()
@@ -121,16 +140,16 @@ def _orders(
         }
         rest = {k: other for k, other in rest.items() if not vanishes(other)}
         for order in _orders(signs, rest, allowed, preferred):
-            yield [(number, symbol), *order]
+            yield [Pivot(number, symbol), *order]
     if is_stuck:
         yield []
 
 
 def sample_points(chart: Chart) -> Iterator[Point]:
     """Values of the chart's remaining symbols at which it describes an equilibrium."""
-    conditions = [c._replace(expr=chart.on(c.expr)) for c in (*chart.premises, *chart.system.signs.given)]
+    conditions = [c._replace(expr=chart.on(c.expr)) for c in (*chart.premises, *chart.limit.signs.given)]
     everything = sp.Tuple(
-        *balances(chart.system), *chart.point.values(), *chart.system.delays, *(c.expr for c in conditions)
+        *balances(chart.limit), *chart.point.values(), *chart.limit.delays, *(c.expr for c in conditions)
     )
     symbols, rng = sorted(everything.free_symbols - set(chart.solved), key=str), random.Random(0)
     for draw in range(MAX_DRAWS):

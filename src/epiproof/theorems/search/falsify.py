@@ -18,8 +18,8 @@ from epiproof.errors import ModelError
 from epiproof.evidence import Evidence
 from epiproof.model import Array, Model
 from epiproof.progress import progress
-from epiproof.theorems.given import read
 from epiproof.theorems.search.evolution import descend
+from epiproof.theorems.search.given import read
 from epiproof.theorems.search.parameter_space import ParameterSpace, Values
 
 TRIALS = 100_000

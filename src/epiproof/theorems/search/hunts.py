@@ -15,18 +15,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from epiproof.checker.model import R0, Point, star
+from epiproof.checker.rules.equilibria import Chart
+from epiproof.checker.signs.statements import Condition
+from epiproof.checker.system import System
+from epiproof.checker.terms import switches
 from epiproof.errors import ConvergenceError
-from epiproof.exact.statements import Condition
 from epiproof.model import Array, piecewise
 from epiproof.numeric.equilibria.spectrum import Linearisation
-from epiproof.theorems.equilibria import Chart
-from epiproof.theorems.given import R0
 from epiproof.theorems.search.charts import flux_charts
 from epiproof.theorems.search.evolution import descend
-from epiproof.theorems.study import Study
-from epiproof.theorems.system import Point, System, star
-from epiproof.theorems.terms import switches
-from epiproof.theorems.witnesses import Mode
+from epiproof.theorems.search.subject import Subject
 
 DECADES = (1.0, 2.0, 3.0, 4.0)
 """How far from 1 the symbols may move, in successive walks."""
@@ -48,6 +47,13 @@ class Candidate(NamedTuple):
     lags: Array
 
 
+class Mode(NamedTuple):
+    """A guess at a characteristic root, and at its eigenvector in the free states, relative to their values."""
+
+    root: complex
+    vector: Sequence[complex]
+
+
 Margin = Callable[[Candidate, int], float]
 """Between -1 and 1, and negative where the candidate is what is wanted. It also gets the number of the walk."""
 
@@ -56,7 +62,7 @@ Margin = Callable[[Candidate, int], float]
 class Landscape:
     """The positive equilibria of one smooth branch of a system, as a function of ``size`` positive numbers."""
 
-    study: Study
+    subject: Subject
     size: int
     kernel: Callable[..., Any]
     hypothesis: Callable[..., Any]
@@ -72,7 +78,7 @@ class Landscape:
             return math.inf, None
         if not worst < 0:
             return worst, None
-        named = dict(zip(self.study.model.parameters, map(float, parameters), strict=True))
+        named = dict(zip(self.subject.model.parameters, map(float, parameters), strict=True))
         return worst, Candidate(named, np.array(state, float), np.array(blocks, float), np.array(lags, float))
 
 
@@ -93,9 +99,9 @@ def compiled(arguments: Sequence[sp.Symbol], results: Any) -> Callable[..., Any]
     return kernel
 
 
-def landscapes(study: Study) -> list[Landscape]:
-    """One for each way that the switches can fall."""
-    system = study.system
+def landscapes(subject: Subject) -> list[Landscape]:
+    """One landscape for each smooth branch of the rates."""
+    system = subject.system
     rates = sp.Tuple(*map(piecewise, system.rates.values()))
     found, forks = [], switches(rates)
     for truths in product((sp.false, sp.true), repeat=len(forks)) if len(forks) <= MAX_SWITCHES else ():
@@ -106,17 +112,15 @@ def landscapes(study: Study) -> list[Landscape]:
             else system
         )
         sides = [(fork.gts - fork.lts) * (1 if truth else -1) for fork, truth in chosen.items()]
-        whole = (chart for chart in flux_charts(branch) if all(c.relation != "==" for c in chart.premises))
-        found += [_landscape(study, chart, sides) for chart in islice(whole, 1)]
+        whole = (chart for _, chart in flux_charts(branch) if all(c.relation != "==" for c in chart.premises))
+        found += [_landscape(subject, chart, sides) for chart in islice(whole, 1)]
     return found
 
 
-def _landscape(study: Study, chart: Chart, sides: Sequence[sp.Expr]) -> Landscape:
-    model, system, hypothesis = study.model, chart.system, study.hypothesis
+def _landscape(subject: Subject, chart: Chart, sides: Sequence[sp.Expr]) -> Landscape:
+    model, system, hypothesis = subject.model, chart.limit, subject.question.hypothesis
     own = [model.symbols[name] for name in model.parameters]
-    symbols = [
-        s for s in (*own, *chart.point.values()) if s not in chart.solved and s not in hypothesis.fixed
-    ]
+    symbols = [s for s in (*own, *chart.point.values()) if s not in chart.solved and s not in system.fixed]
 
     def on(expr: sp.Expr) -> sp.Expr:
         return chart.on(system.held(expr, chart.point))
@@ -132,13 +136,15 @@ def _landscape(study: Study, chart: Chart, sides: Sequence[sp.Expr]) -> Landscap
         if c not in system.signs.given
     ]
     conditions = [*premises, *system.signs.given, *(Condition(side, ">") for side in sides)]
-    matrices = study.splitting[1:3] if hypothesis.on_r0 else (sp.Matrix(), sp.Matrix())
+    matrices = (
+        [m.xreplace(system.fixed) for m in subject.splitting[1:3]] if hypothesis.on_r0 else [sp.Matrix()] * 2
+    )
     blocks = [
         [[on(system.slope(system.rates[x], y, delay) * y / x) for y in system.free] for x in system.free]
         for delay in system.delays
     ]
     results = [
-        [on(hypothesis.fixed.get(p, p)) for p in own],
+        [on(system.fixed.get(p, p)) for p in own],
         [on(star(x)) for x in system.free],
         split(conditions, on),
         *(matrix.applyfunc(on).tolist() for matrix in matrices),
@@ -146,7 +152,7 @@ def _landscape(study: Study, chart: Chart, sides: Sequence[sp.Expr]) -> Landscap
         [on(delay) for delay in system.delays],
     ]
     on_r0 = compiled([R0, *own], split(hypothesis.on_r0, lambda term: term))
-    return Landscape(study, len(symbols), compiled(symbols, results), on_r0)
+    return Landscape(subject, len(symbols), compiled(symbols, results), on_r0)
 
 
 def hunt(found: Sequence[Landscape], margin: Margin, walks: int = WALKS) -> Iterator[Candidate]:
@@ -186,7 +192,7 @@ def anywhere(candidate: Candidate, turn: int) -> float:
 
 
 def instability(candidate: Candidate, turn: int) -> float:
-    """Minus the largest growth rate: beside the root's size, or on alternate walks beside the slowest rate."""
+    """Minus the spectral abscissa, relative to the modulus of the root or, on alternate walks, to the slowest rate."""
     roots = _roots(candidate)
     if turn % 2:
         return float(-(roots.real / abs(roots)).max())
@@ -229,11 +235,10 @@ def leading_mode(candidate: Candidate) -> Mode:
 
 
 def equilibria(system: System, near: Array) -> Iterator[Array]:
-    """Positive equilibria of a system with no symbolic parameter: from ``near``, and then from far and wide."""
+    """Positive equilibria of a system with no symbolic parameter: from ``near`` and from random initial guesses."""
     from scipy.optimize import root
 
-    ode = system.undelayed
-    rates = compiled(ode.free, [ode.reduced(ode.rates[x]) / x for x in ode.free])
+    rates = compiled(system.free, [system.reduced(system.present(system.rates[x])) / x for x in system.free])
     rng = np.random.default_rng(0)
     seen: list[Array] = []
 
@@ -250,9 +255,9 @@ def equilibria(system: System, near: Array) -> Iterator[Array]:
 
 
 def negative_starts(system: System) -> Iterator[tuple[sp.Symbol, Point]]:
-    """Starts, at numeric parameters, with one empty state whose rate is negative."""
+    """Initial values, at numeric parameters, at which one state is zero and has a negative rate."""
     rng = np.random.default_rng(0)
-    variables = [system.at(x, delay) for delay in system.delays for x in system.states]
+    variables = [system.model.at(x, delay) for delay in system.delays for x in system.states]
     rates = compiled(variables, list(system.rates.values()))
     for trial in range(400):
         k, start = trial % len(system.states), {}

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from epiproof.checker.model import R0
+from epiproof.checker.signs.statements import Condition
 from epiproof.errors import ModelError
 from epiproof.exact.reproduction import r0
-from epiproof.exact.statements import Condition
 from epiproof.model import Array, Model, exact_number, piecewise
-from epiproof.theorems.given import R0
 from epiproof.theorems.search.evolution import descend
 
 Values = dict[str, Any]

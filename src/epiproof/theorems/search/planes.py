@@ -7,9 +7,8 @@ from itertools import combinations, permutations
 
 import sympy as sp
 
-from epiproof.exact.algebra import factor
-from epiproof.theorems.system import System
-from epiproof.theorems.terms import terms
+from epiproof.checker.algebra import factor
+from epiproof.checker.system import System
 
 
 def multipliers(system: System) -> Iterator[tuple[list[sp.Symbol], sp.Expr]]:
@@ -20,7 +19,7 @@ def multipliers(system: System) -> Iterator[tuple[list[sp.Symbol], sp.Expr]]:
     for x, y in combinations(system.free, 2):
         if not needs[x] | needs[y] <= {x, y}:
             continue
-        shapes = [shape for state in (x, y) for shape in terms(system.rates[state], system.lags)]
+        shapes = [shape for state in (x, y) for shape in system.terms(system.rates[state])]
         parts = [
             shape.xreplace({other: sp.S.One}) for shape in shapes for other in system.variables_of(shape)
         ]

@@ -5,27 +5,45 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from epiproof.checker.algebra import factor
+from epiproof.checker.model import Point, star
+from epiproof.checker.obligations import Unshown
+from epiproof.checker.rules.equilibria import Chart
+from epiproof.checker.rules.lyapunov import Function, Memory, Piece, derivative
+from epiproof.checker.system import System
 from epiproof.errors import ModelError
-from epiproof.exact.algebra import factor
 from epiproof.model import Array, Formula, Model
 from epiproof.parser import TIME
-from epiproof.theorems.equilibria import Chart
-from epiproof.theorems.lyapunov import Certificate, Function, Memory, Piece, check_smooth, rate_of
 from epiproof.theorems.search import volterra
 from epiproof.theorems.search.charts import sample_points
 from epiproof.theorems.search.evolution import descend
 from epiproof.theorems.search.hunts import compiled
-from epiproof.theorems.system import Point, System, star
-from epiproof.theorems.witnesses import number
+from epiproof.theorems.search.volterra import Proposal
 
 WALKS = 3
 STEPS = 150
 """The length of a walk towards a point at which the function rises."""
+
+
+class Rise(NamedTuple):
+    """Values of the states and constants at which the derivative of a function is the positive number ``rate``."""
+
+    point: Point
+    rate: float
+
+
+class Increases(Unshown):
+    """The reader's function was not accepted, and it does increase somewhere."""
+
+    def __init__(self, gap: Unshown, rise: Rise) -> None:
+        super().__init__(*gap.args)
+        self.rise = rise
 
 
 def read(model: Model, function: Formula) -> Function:
@@ -57,30 +75,29 @@ def read(model: Model, function: Formula) -> Function:
 def replaced(function: Function, values: Point) -> Function:
     """``function`` with some constants replaced."""
     memories = [Memory(h.xreplace(values), delay.xreplace(values)) for h, delay in function.memories]
-    return Function(function.smooth.xreplace(values), {}, memories)
+    return Function(function.formula.xreplace(values), {}, memories)
 
 
-def certificates(chart: Chart, function: Function) -> Iterator[Certificate]:
+def proposals(chart: Chart, function: Function) -> Iterator[Proposal]:
     """Ways to split the rate: as that of a Volterra sum, into squares, or not at all."""
-    system = chart.system
-    check_smooth(system, function, chart.positive)
-    slopes = {x: factor(chart.on(function.smooth.diff(x))) for x in system.states}
-    for ledger in volterra.ledgers(chart):
-        weights = {x: factor(slopes[x] / chart.on(1 - 1 / h)) for x, h in ledger.ratios.items()}
+    system = chart.limit
+    slopes = {x: factor(chart.on(function.formula.diff(x))) for x in system.states}
+    for ansatz in volterra.ansatzes(chart):
+        weights = {x: factor(slopes[x] / chart.on(1 - 1 / h)) for x, h in ansatz.ratios.items()}
         if not any(map(system.variables_of, weights.values())):
-            yield Certificate(function, ledger.certificate(weights).pieces)
-    fall = -rate_of(system, function)
+            yield Proposal(function, ansatz.proposal(weights).pieces)
+    fall = -derivative(system, function)
     for each in dict.fromkeys([fall, system.reduced(fall)]):
         each = factor(chart.on(each))
         if squares := _squares(chart, each):
-            yield Certificate(function, squares)
-        yield Certificate(function, [Piece(sp.S.One, each)])
+            yield Proposal(function, squares)
+        yield Proposal(function, [Piece(sp.S.One, each)])
 
 
 def _squares(chart: Chart, fall: sp.Expr) -> list[Piece]:
     """Lagrange's reduction, if the numerator is a quadratic."""
     top, bottom = sp.fraction(fall)
-    variables, pieces = chart.system.variables_of(top), []
+    variables, pieces = chart.limit.variables_of(top), []
     if not variables or not top.is_polynomial(*variables) or sp.Poly(top, *variables).total_degree() != 2:
         return []
     for x in variables:
@@ -91,23 +108,23 @@ def _squares(chart: Chart, fall: sp.Expr) -> list[Piece]:
     return pieces if top == 0 else []
 
 
-def rising_at_endemic(chart: Chart, function: Function) -> str:
-    """A sentence on a point at which the function rises, or nothing."""
+def rising_at_endemic(chart: Chart, function: Function) -> Rise | None:
+    """A point at which the function increases, if a short search finds one."""
     points = [dict(point) for point in islice(sample_points(chart), 6)]
     for point in points:
         point |= {symbol: value.xreplace(point) for symbol, value in chart.solved.items()}
-    return rising(chart.system, function, points, chart.point, ())
+    return rising(chart.limit, function, points, chart.point, ())
 
 
 def rising(
     system: System, function: Function, constants: Sequence[Point], centre: Point, faces: Sequence[sp.Expr]
-) -> str:
+) -> Rise | None:
     """The same, for given values of the constants. The states are drawn about ``centre``, within ``faces``."""
     if not all(
-        isinstance(part, sp.exp | sp.log) for part in function.smooth.atoms(sp.Function, sp.Min, sp.Max)
+        isinstance(part, sp.exp | sp.log) for part in function.formula.atoms(sp.Function, sp.Min, sp.Max)
     ):
-        return ""
-    rate, rng = system.reduced(rate_of(system, function)), np.random.default_rng(0)
+        return None
+    rate, rng = system.reduced(derivative(system, function)), np.random.default_rng(0)
     variables = sorted({*system.variables_of(rate), *system.free}, key=str)
     limits = [*system.relations.values(), *map(system.reduced, faces)]
     for values in constants:
@@ -119,15 +136,12 @@ def rising(
             numbers = [sp.N(formula.xreplace(point), 30) for formula in formulas]
             if all(each.is_positive for each in numbers):
                 shown = point | {p: value for p, value in values.items() if rate.has(p)}
-                listing = ", ".join(
-                    f"${system.tex(x)} = {number(float(value))}$" for x, value in shown.items()
-                )
-                return f". In fact $V' = {number(float(numbers[0]), 3)}$ at {listing}"
-    return ""
+                return Rise(shown, float(numbers[0]))
+    return None
 
 
 def _ascents(kernel: Callable[..., list[float]], units: Array, rng: np.random.Generator) -> Iterator[Array]:
-    """The ends of a few walks that raise the kernel's first value, and keep its others positive."""
+    """Points at which the kernel's first value is positive, found by maximising it while its others stay positive."""
 
     def objective(point: Array) -> float:
         try:

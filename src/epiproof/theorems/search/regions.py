@@ -9,25 +9,24 @@ from itertools import combinations
 
 import sympy as sp
 
-from epiproof.exact.algebra import factor
-from epiproof.theorems.comparison import Region, barrier, barrier_with_memory, ceilings
-from epiproof.theorems.dissipation import capacities
-from epiproof.theorems.equilibria import linear_in
-from epiproof.theorems.next_generation import DiseaseFree
-from epiproof.theorems.positivity import coefficients_by_case
-from epiproof.theorems.proof import Unshown
-from epiproof.theorems.search.totals import populations
-from epiproof.theorems.system import blocks, vanishes
-from epiproof.theorems.terms import terms
+from epiproof.checker.algebra import factor
+from epiproof.checker.obligations import Unshown, vanishes
+from epiproof.checker.rules.comparison import Region, barrier, barrier_with_memory, upper_bounds
+from epiproof.checker.rules.linearisation import Linearised
+from epiproof.checker.rules.positivity import terms_by_branch
+from epiproof.checker.system import blocks
+from epiproof.checker.terms import linear_in
+from epiproof.theorems.search.subject import Subject
+from epiproof.theorems.search.totals import capacities, populations
 
 Move = Callable[[Region], Region]
-"""A checked step to a smaller region. It raises ``Unshown`` where it does not apply."""
+"""A step to a smaller region. It raises ``Unshown`` where it does not apply."""
 
 
-def reach(start: Region, free: DiseaseFree, goals: Sequence[Move], needed: int) -> Region:
-    """A region in which ``needed`` of the ``goals`` have been met, by as few bounds as will do."""
-    bounds, pending, made = list(_bounds(free)), list(goals), []
-    region, gap = start, Unshown("Some infected state dies out")
+def reach(subject: Subject, start: Region, free: Linearised, goals: Sequence[Move], needed: int) -> Region:
+    """A region in which ``needed`` of the ``goals`` have been met, with every bound left out that is not needed."""
+    bounds, pending, made = list(_bounds(subject, free)), list(goals), []
+    region, gap = start, Unshown("some infected state dies out")
     while len(goals) - len(pending) < needed:
         for move in (*pending, *bounds):
             try:
@@ -41,23 +40,21 @@ def reach(start: Region, free: DiseaseFree, goals: Sequence[Move], needed: int) 
         else:
             raise gap
     for spare in [move for move in reversed(made) if move not in goals]:
-        try:
+        with suppress(Unshown):
             region = _replayed(start, [move for move in made if move is not spare])
             made.remove(spare)
-        except Unshown:
-            continue
     return region
 
 
-def with_signs_fixed(region: Region, entries: Iterable[sp.Expr]) -> Region:
-    """The region with each floor that can be shown, and at which a factor of one of ``entries`` changes sign."""
-    system = region.system
+def with_signs_fixed(subject: Subject, region: Region, entries: Iterable[sp.Expr]) -> Region:
+    """The region with each provable lower bound on a state at which a factor of one of ``entries`` changes sign."""
+    system = region.limit
     for part in dict.fromkeys(part for entry in entries for part in sp.Mul.make_args(entry)):
         if len(states := system.variables_of(part)) == 1 and (line := linear_in(part, states[0])):
             level = factor(-line[1] / line[0])
             if system.signs.plainly.positive(level):
                 with suppress(Unshown):
-                    region = barrier(region, -states[0], -level)
+                    region = subject.apply(barrier, region, -states[0], -level)
     return region
 
 
@@ -67,42 +64,46 @@ def _replayed(region: Region, moves: Sequence[Move]) -> Region:
     return region
 
 
-def _bounds(free: DiseaseFree) -> Iterator[Move]:
-    """Each uninfected state, class of them or population at most its disease-free value; and capacities."""
+def _bounds(subject: Subject, free: Linearised) -> Iterator[Move]:
+    """Candidate upper bounds: carrying capacities, and the disease-free values of states and of populations."""
     system = free.system
     acting = set().union(*(system.states_of(system.rates[x]) for x in system.infected))
     healthy = [x for x in system.states if x not in system.infected]
     for x in system.states:
         for level in capacities(system, x):
-            yield partial(barrier, form=x, level=level)
+            yield partial(subject.applying(barrier), form=x, level=level)
     forms = [x for x in healthy if x in acting]
     forms += [sp.Add(*members) for members in populations(system)]
     for form in dict.fromkeys(forms):
         if not vanishes(level := factor(form.xreplace(free.point))):
-            yield partial(barrier, form=form, level=level)
+            yield partial(subject.applying(barrier), form=form, level=level)
     linked = blocks(healthy, lambda y, x: y in system.states_of(system.rates[x]))
     occupied = [x for x in healthy if free.point[x] != 0]
     for block in [*linked, *blocks(occupied, lambda y, x: y in system.states_of(system.rates[x]))]:
         if all(free.point[x] != 0 for x in block):
-            yield partial(ceilings, free=free, block=block)
+            yield partial(subject.applying(upper_bounds), free=free, block=block)
     for pair in combinations([x for x in occupied if x in acting], 2):
         if any(set(pair) <= set(members) for members in populations(system)):
-            yield partial(barrier, form=sp.Add(*pair), level=factor(sp.Add(*pair).xreplace(free.point)))
+            yield partial(
+                subject.applying(barrier),
+                form=sp.Add(*pair),
+                level=factor(sp.Add(*pair).xreplace(free.point)),
+            )
     for x in healthy:
-        if free.point[x] == 0 and sp.S.One not in coefficients_by_case(system, system.rates[x])[0]:
-            yield partial(barrier, form=x, level=sp.S.Zero)
-    yield from _bounds_with_memory(free)
+        if free.point[x] == 0 and sp.S.One not in terms_by_branch(system, system.rates[x])[0]:
+            yield partial(subject.applying(barrier), form=x, level=sp.S.Zero)
+    yield from _bounds_with_memory(subject, free)
 
 
-def _bounds_with_memory(free: DiseaseFree) -> Iterator[Move]:
-    """Each population that gains from the past, together with those who are on their way back."""
+def _bounds_with_memory(subject: Subject, free: Linearised) -> Iterator[Move]:
+    """Upper bounds on each population with a delayed inflow, counted together with those in the delayed stage."""
     system = free.system
     if not system.is_delayed or system.has_switches:
         return
     linked = blocks(system.states, lambda y, x: y in system.states_of(system.rates[x]))
     for members in dict.fromkeys(map(tuple, [*populations(system), *linked])):
         form = sp.Add(*members)
-        rate = terms(system.rate(form), system.lags)
+        rate = system.terms(system.rate(form))
         decay = -sp.Add(*(rate.get(x, sp.S.Zero) for x in [x for x in members if free.point[x] != 0][:1]))
         stays: dict[sp.Expr, sp.Expr] = {}
         for shape, size in rate.items():
@@ -112,4 +113,6 @@ def _bounds_with_memory(free: DiseaseFree) -> Iterator[Move]:
                 stays[delay] = stays.get(delay, sp.S.Zero) + flux
         if stays:
             level = factor(form.xreplace(free.point))
-            yield partial(barrier_with_memory, form=form, level=level, decay=decay, stays=stays)
+            yield partial(
+                subject.applying(barrier_with_memory), form=form, level=level, decay=decay, fluxes=stays
+            )

@@ -9,39 +9,41 @@ from itertools import islice
 import numpy as np
 import sympy as sp
 
+from epiproof.checker.model import R0, Point
+from epiproof.checker.signs.statements import Condition
 from epiproof.errors import ModelError, UndecidedError
 from epiproof.exact.reproduction import r0
-from epiproof.exact.statements import Condition
 from epiproof.model import exact_number
-from epiproof.theorems.given import R0
 from epiproof.theorems.search.parameter_space import ParameterSpace
-from epiproof.theorems.study import Study
+from epiproof.theorems.search.splitting import typical
+from epiproof.theorems.search.study import Study
+from epiproof.theorems.search.subject import Subject
 
 DRAWS = ((1, 2), (3, 3), (12, 3))
-"""How many decades the parameters may move from the model's values, and how many walks are tried with each."""
+"""How many decades the parameters may move from typical values, and how many walks are tried with each."""
 
 
-def rounded(study: Study, values: Mapping[str, float], digits: int) -> dict[sp.Symbol, sp.Expr]:
+def rounded(subject: Subject, values: Mapping[str, float], digits: int) -> Point:
     """Short decimals for the free parameters, and the exact values that they give to the fixed ones."""
-    model, fixed = study.model, study.hypothesis.fixed
-    free = {
-        p: sp.Rational(f"{values[name]:.{digits}g}")
-        for name in model.parameters
-        if (p := model.symbols[name]) not in fixed
-    }
-    return {p: fixed.get(p, p).xreplace(free) for p in map(model.symbols.__getitem__, model.parameters)}
+    parameters, fixed = subject.question.model.parameters, subject.system.fixed
+    free = {p: sp.Rational(f"{values[p.name]:.{digits}g}") for p in parameters if p not in fixed}
+    return {p: fixed.get(p, p).xreplace(free) for p in parameters}
 
 
-def instances(study: Study, more: tuple[Condition, ...] = (), seed: int = 0) -> Iterator[Study]:
-    """The study at values that satisfy its hypothesis and, as far as floats can tell, ``more``."""
-    model = study.model.at({name: abs(value) or 1 for name, value in study.model.exact_parameters.items()})
+def instances(subject: Subject, more: tuple[Condition, ...] = ()) -> Iterator[Study]:
+    """The study at values that satisfy the hypothesis and, as far as floats can tell, ``more``.
+
+    The model's own values come last, for a hypothesis that no draw meets.
+    """
+    conditions = [*more, *subject.question.hypothesis.stated]
+    uses_r0 = any(c.expr.has(R0) for c in conditions)
+    model = subject.splitting.centre if uses_r0 else typical(subject.model)
     if not more:
         with suppress(UndecidedError):
-            yield study.at(rounded(study, model.parameters, 15))
-    conditions = [*more, *study.hypothesis.stated]
-    if any(c.expr.has(R0) for c in conditions) and (formula := study.splitting.formula) is not None:
-        conditions = [_without_r0(c, formula) for c in conditions]
-    rng = np.random.default_rng(seed)
+            yield Study.at(subject, rounded(subject, model.parameters, 15))
+    if uses_r0 and (formula := subject.splitting.formula) is not None:
+        conditions = [_without_r0(c, formula.xreplace(subject.system.fixed)) for c in conditions]
+    rng = np.random.default_rng(0)
     for decades, walks in DRAWS:
         space = ParameterSpace(model, conditions, {}, decades)
         for _ in range(walks):
@@ -53,8 +55,18 @@ def instances(study: Study, more: tuple[Condition, ...] = (), seed: int = 0) -> 
                     short = {name: float(f"{value:.{digits}g}") for name, value in free.items()}
                     if space.admits(short):
                         values = space.completed(short).items()
-                        yield study.at({model.symbols[name]: exact_number(v, name) for name, v in values})
+                        yield Study.at(
+                            subject, {model.symbols[name]: exact_number(v, name) for name, v in values}
+                        )
                         break
+    if not more:
+        with suppress(UndecidedError):
+            yield Study.at(subject, rounded(subject, subject.model.parameters, 15))
+
+
+def example(subject: Subject) -> Study | None:
+    """The study at the first values that satisfy the hypothesis, or ``None`` if none are found."""
+    return subject.once(example, lambda: next(instances(subject), None))
 
 
 def _without_r0(condition: Condition, formula: sp.Expr) -> Condition:
@@ -72,9 +84,9 @@ def _without_r0(condition: Condition, formula: sp.Expr) -> Condition:
     return condition._replace(expr=condition.expr.xreplace({R0: formula}))
 
 
-def with_a_weak_strain(study: Study) -> Iterator[Study]:
+def with_a_weak_strain(subject: Subject) -> Iterator[Study]:
     """For each of several strains, the study at values at which that one cannot spread."""
-    strains = r0(study.model).strains if len(study.system.infected) > 1 and study.splitting else ()
+    strains = r0(subject.splitting.centre).strains if len(subject.model.infected) > 1 else ()
     for strain in strains if len(strains) > 1 else ():
         if strain.expr is not None:
-            yield from islice(instances(study, (Condition(1 - strain.expr, ">"),)), 2)
+            yield from islice(instances(subject, (Condition(1 - strain.expr, ">"),)), 2)

@@ -12,20 +12,20 @@ from itertools import combinations, combinations_with_replacement
 
 import sympy as sp
 
-from epiproof.exact.algebra import factor, solve_linear
-from epiproof.theorems.equilibria import Chart
-from epiproof.theorems.lyapunov import Certificate, Function, Piece
-from epiproof.theorems.system import System
-from epiproof.theorems.terms import terms
+from epiproof.checker.algebra import factor, solve_linear
+from epiproof.checker.rules.equilibria import Chart
+from epiproof.checker.rules.lyapunov import Function, Piece
+from epiproof.checker.system import System
+from epiproof.theorems.search.volterra import Proposal
 
 MAX_COORDINATES = 4
 
 
-def certificates(chart: Chart) -> Iterator[Certificate]:
+def proposals(chart: Chart) -> Iterator[Proposal]:
     """A proposal for each state that a single contact term infects."""
-    system = chart.system
+    system = chart.limit
     for infective in system.infected if not system.is_delayed else ():
-        flows = terms(system.rates[infective], system.lags)
+        flows = system.terms(system.rates[infective])
         contacts = [shape for shape in flows if system.variables_of(shape) != [infective]]
         others = {x for shape in contacts for x in system.variables_of(shape)} - {infective}
         if len(contacts) != 1 or len(others) != 1:
@@ -37,7 +37,7 @@ def certificates(chart: Chart) -> Iterator[Certificate]:
         rest = [x for x in _acting(system, susceptible) if x not in (susceptible, infective)]
         for companions in dict.fromkeys([tuple(rest), ()]) if len(rest) < MAX_COORDINATES else ():
             try:
-                yield from _certificate(chart, susceptible, infective, force, rest, companions)
+                yield from _proposal(chart, susceptible, infective, force, rest, companions)
             except ZeroDivisionError:
                 continue
 
@@ -55,15 +55,15 @@ def _acting(system: System, state: sp.Symbol) -> list[sp.Symbol]:
         found = wider
 
 
-def _certificate(
+def _proposal(
     chart: Chart,
     susceptible: sp.Symbol,
     infective: sp.Symbol,
     force: sp.Expr,
     rest: Sequence[sp.Symbol],
     companions: Sequence[sp.Symbol],
-) -> Iterator[Certificate]:
-    system = chart.system
+) -> Iterator[Proposal]:
+    system = chart.limit
     totals = [total.expr for total in system.level_set if total.expr.has(susceptible)]
     forms = [*rest] if totals else [*rest, sp.Add(susceptible, infective, *companions)]
     # The deviations from the equilibrium: of the infective state first, and then of each form.
@@ -88,5 +88,5 @@ def _certificate(
     pieces = [Piece(size, deviation**2) for size, deviation in zip(squares, deviations, strict=True)]
     alone = factor(system.rates[infective] / force - susceptible)
     pieces.append(Piece(sp.S.One, deviations[0] * (system.held(alone, chart.point) - alone)))
-    function = Function(quadratic.xreplace(chosen).xreplace(back), {infective: deviations[0] / force})
-    yield Certificate(function, [piece for piece in pieces if piece.shown != 0])
+    function = Function(quadratic.xreplace(chosen).xreplace(back), {infective: deviations[0] / force}, [])
+    yield Proposal(function, [piece for piece in pieces if piece.weight * piece.outer != 0])

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from contextlib import suppress
+from functools import lru_cache
 from itertools import combinations
 
 import sympy as sp
 
-from epiproof.exact.algebra import factor
-from epiproof.theorems import dissipation
-from epiproof.theorems.comparison import on_limit
-from epiproof.theorems.dissipation import Total
-from epiproof.theorems.next_generation import DiseaseFree
-from epiproof.theorems.positivity import coefficients_by_case
-from epiproof.theorems.proof import Unshown
-from epiproof.theorems.system import System, blocks, lemma, vanishes
-from epiproof.theorems.terms import terms
+from epiproof.checker.algebra import factor
+from epiproof.checker.obligations import Unshown, vanishes
+from epiproof.checker.rules import boundedness
+from epiproof.checker.rules.boundedness import Total, conserved
+from epiproof.checker.rules.comparison import Converging
+from epiproof.checker.rules.linearisation import Linearised
+from epiproof.checker.rules.positivity import terms_by_branch
+from epiproof.checker.system import System, blocks
 
 MAX_SUBSET_STATES = 9
 """With more states than this, a population is looked for among the linked classes only."""
@@ -24,14 +23,17 @@ MAX_DECLINING = 4
 """With more infected states than this, the cofactors of V - F are too long to try as weights."""
 
 
+Weights = dict[sp.Symbol, sp.Expr]
+
+
 def bounding(system: System) -> list[Total]:
-    """Totals that bound ever more states. Those that decay come before those that merely do not grow."""
-    bounded, found = dissipation.conserved(system), []
+    """Totals that bound ever more states. Those that decay are preferred to those that merely do not grow."""
+    bounded, found = conserved(system), []
     while len(bounded) < len(system.states):
         best = None
         for total in _candidates(system, bounded):
             try:
-                _, decays = dissipation.check_total(system, total, bounded)
+                decays = boundedness.bound(system, total, bounded).method != "monotone"
             except Unshown:
                 continue
             best = total if decays or best is None else best
@@ -40,7 +42,7 @@ def bounding(system: System) -> list[Total]:
         if best is None:
             break
         found.append(best)
-        bounded |= {system.lags[x].state for x in best}
+        bounded |= {system.lags[x].state for x in best.weights}
     return found
 
 
@@ -48,26 +50,37 @@ def _candidates(system: System, bounded: Collection[sp.Symbol]) -> Iterator[Tota
     loose = [x for x in system.states if x not in bounded]
     for members in populations(system):
         if not set(members) <= set(bounded):
-            yield dict.fromkeys(members, sp.S.One)
+            yield Total(dict.fromkeys(members, sp.S.One))
     for x in loose:
-        yield {x: sp.S.One}
+        yield from (Total({x: sp.S.One}, level) for level in (None, *capacities(system, x)))
     for is_weighted in (False, True):
         for x in loose:
-            yield _with_donors(system, {x: sp.S.One}, bounded, is_weighted)
+            yield Total(_with_donors(system, {x: sp.S.One}, bounded, is_weighted))
     for members in blocks(loose, lambda y, x: y in system.states_of(system.rates[x])):
-        yield _with_donors(system, dict.fromkeys(members, sp.S.One), bounded, True)
-        yield dict.fromkeys(members, sp.S.One)
+        yield Total(_with_donors(system, dict.fromkeys(members, sp.S.One), bounded, True))
+        yield Total(dict.fromkeys(members, sp.S.One))
 
 
-def _with_donors(system: System, start: Total, bounded: Collection[sp.Symbol], is_weighted: bool) -> Total:
-    """Add the state that loses each unbounded gain of the total, at the time of the loss."""
+def capacities(system: System, state: sp.Symbol) -> list[sp.Expr]:
+    """The constants c at which a bracket such as ``1 - x/c`` in the rate of ``state`` vanishes."""
+    brackets = [
+        part for part in sp.ordered(system.rates[state].atoms(sp.Add)) if system.variables_of(part) == [state]
+    ]
+    lines = [part for part in brackets if part.diff(state) != 0 and not part.diff(state).has(state)]
+    roots = [factor(-line.xreplace({state: sp.S.Zero}) / line.diff(state)) for line in lines]
+    return [root for root in dict.fromkeys(roots) if system.signs.positive(root)]
+
+
+def _with_donors(
+    system: System, start: Weights, bounded: Collection[sp.Symbol], is_weighted: bool
+) -> Weights:
+    """Cancel each unbounded gain of a total by adding the state that loses it, at the time of the loss."""
     total = dict(start)
     for _ in range(3 * len(system.states)):
-        rate = coefficients_by_case(system, dissipation.rate_of(system, total))[0]
-        gains = dissipation.unchecked(system, rate, total, bounded)
+        rate = terms_by_branch(system, boundedness.rate_of(system, total))[0]
         donors = (
             (y, factor(rate[shape] / loss))
-            for shape in gains
+            for shape in boundedness.estimate(system, rate, total, bounded).faults
             if shape in rate
             for y, loss in _losers(system, shape, bounded)
             if (is_weighted or y not in total) and system.signs.positive(rate[shape] / loss)
@@ -83,15 +96,15 @@ def _losers(
 ) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
     for delay in system.delays:
         for y in system.states if delay == 0 else [x for x in system.states if x in bounded]:
-            rate = coefficients_by_case(system, system.earlier(system.rates[y], delay))[0]
+            rate = terms_by_branch(system, system.earlier(system.rates[y], delay))[0]
             if shape in rate and system.signs.positive(-rate[shape]):
-                yield system.at(y, delay), -rate[shape]
+                yield system.model.at(y, delay), -rate[shape]
 
 
-@lemma
+@lru_cache(maxsize=32)
 def populations(system: System) -> list[list[sp.Symbol]]:
     """The classes of states between which individuals move: one loses what another gains."""
-    flows = {x: coefficients_by_case(system, rate)[0] for x, rate in system.rates.items()}
+    flows = {x: terms_by_branch(system, rate)[0] for x, rate in system.rates.items()}
 
     def moves(x: sp.Symbol, y: sp.Symbol) -> bool:
         return any(
@@ -106,17 +119,17 @@ def populations(system: System) -> list[list[sp.Symbol]]:
     return blocks(system.states, lambda x, y: moves(x, y) or moves(y, x))
 
 
-@lemma
-def converging(system: System) -> list[Total]:
-    """Disjoint sums of states with ``N' = a - mN``. Each ends in the state that is best eliminated."""
+@lru_cache(maxsize=32)
+def converging(system: System) -> list[Converging]:
+    """Disjoint sums of states with ``N' = a - mN``. Each determines its last uninfected state."""
     if system.has_switches:
         return []
-    taken = dissipation.conserved(system)
-    found: list[Total] = []
+    taken = conserved(system)
+    found: list[Converging] = []
     groups = _groups(system)
     if len(system.states) <= MAX_SUBSET_STATES:
         groups += [list(group) for size in range(2, 5) for group in combinations(system.states, size)]
-    flows = {x: terms(rate, system.lags) for x, rate in system.rates.items()}
+    flows = {x: system.terms(rate) for x, rate in system.rates.items()}
     for group in groups:
         healthy = [x for x in system.states if x in group and x not in system.infected]
         if len(group) < 2 or not healthy or not taken.isdisjoint(group):
@@ -127,40 +140,42 @@ def converging(system: System) -> list[Total]:
             sp.Add(*(flows[x].get(shape, 0) for x in group), decay * int(shape in group)) for shape in shapes
         )
         if all(map(vanishes, net)) and system.signs.positive(decay):
-            found.append(dict.fromkeys(_ending_in(healthy[-1], group), sp.S.One))
+            found.append(Converging(dict.fromkeys(group, sp.S.One), healthy[-1]))
             taken.update(group)
     return found
 
 
-@lemma
-def logistic(system: System) -> list[Total]:
+@lru_cache(maxsize=32)
+def logistic(system: System) -> list[Converging]:
     """The other populations with ``N' = N (a - mN)``."""
-    taken = dissipation.conserved(system).union(*converging(system))
-    found: list[Total] = []
+    taken = conserved(system).union(*(total.weights for total in converging(system)))
+    found: list[Converging] = []
     for members in _groups(system) if not system.has_switches else ():
         healthy = [x for x in system.states if x in members and x not in system.infected]
         if len(members) > 1 and healthy and taken.isdisjoint(members):
-            total = dict.fromkeys(_ending_in(healthy[-1], members), sp.S.One)
-            with suppress(Unshown):
-                on_limit(system, [total], members)
-                found.append(total)
+            total = sp.Add(*members)
+            per_capita = system.terms(factor(system.rate(total) / total))
+            growth, crowding = per_capita.get(sp.S.One, sp.S.Zero), -per_capita.get(members[0], sp.S.Zero)
+            is_logistic = vanishes(system.rate(total) - total * (growth - crowding * total))
+            if is_logistic and system.signs.positive(growth) and system.signs.positive(crowding):
+                found.append(Converging(dict.fromkeys(members, sp.S.One), healthy[-1]))
                 taken.update(members)
     return found
 
 
-def weighted(system: System) -> list[Total]:
+def weighted(system: System) -> list[Converging]:
     """Weighted totals with ``N' = a - mN``, in the populations that no plain one holds.
 
     Deaths from the disease keep S + I + R from converging, but they are a fixed multiple of the gains of R.
     """
-    taken = dissipation.conserved(system).union(*converging(system), *logistic(system))
-    found: list[Total] = []
+    taken = conserved(system).union(*(total.weights for total in (*converging(system), *logistic(system))))
+    found: list[Converging] = []
     for members in populations(system) if not system.has_switches else ():
         healthy = [x for x in members if x not in system.infected]
         if len(members) < 2 or not healthy or not taken.isdisjoint(members):
             continue
-        members = _ending_in(healthy[-1], members)
-        flows = [terms(system.rates[x], system.lags) for x in members]
+        members = [*(x for x in members if x != healthy[-1]), healthy[-1]]
+        flows = [system.terms(system.rates[x]) for x in members]
         decay = -flows[-1].get(members[-1], sp.S.Zero)
         shapes = sp.ordered({*members, *(shape for flow in flows for shape in flow)} - {sp.S.One})
         net = sp.Matrix(
@@ -172,11 +187,11 @@ def weighted(system: System) -> list[Total]:
         for vector in net.nullspace(simplify=factor, iszerofunc=vanishes)[:1]:
             weights = factor(vector / vector[0]) if vector[0] != 0 else vector
             if all(map(system.signs.plainly.positive, [decay, *weights])):
-                found.append(dict(zip(members, weights, strict=True)))
+                found.append(Converging(dict(zip(members, weights, strict=True)), members[-1]))
     return found
 
 
-def declining(free: DiseaseFree) -> Iterator[sp.Expr]:
+def declining(free: Linearised) -> Iterator[sp.Expr]:
     """Weighted sums of the infected whose linearised rate is a multiple of one state: the rows of (V - F)^-1."""
     infected, (now, *past) = free.system.infected, free.jacobians(free.system.infected)
     if past or not 1 < len(infected) <= MAX_DECLINING:
@@ -184,11 +199,6 @@ def declining(free: DiseaseFree) -> Iterator[sp.Expr]:
     for row in factor((-now).adjugate()).tolist():
         if all(map(free.signs.plainly.positive, row)):
             yield sp.Add(*(weight * x for weight, x in zip(row, infected, strict=True)))
-
-
-def _ending_in(last: sp.Symbol, members: Collection[sp.Symbol]) -> list[sp.Symbol]:
-    """The members of a total, with the state that the others determine at the end."""
-    return [*(x for x in members if x != last), last]
 
 
 def _groups(system: System) -> list[list[sp.Symbol]]:

@@ -9,19 +9,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from epiproof.exact.algebra import factor, solve_linear
-from epiproof.theorems.equilibria import Chart
-from epiproof.theorems.lyapunov import Certificate, Function, G, Memory, Piece
+from epiproof.checker.algebra import factor, solve_linear
+from epiproof.checker.model import Point
+from epiproof.checker.obligations import VOLTERRA
+from epiproof.checker.rules.equilibria import Chart
+from epiproof.checker.rules.lyapunov import Function, Memory, Piece
+from epiproof.checker.system import System
+from epiproof.checker.terms import powers
 from epiproof.theorems.search.charts import sample_points
-from epiproof.theorems.system import Point, System
-from epiproof.theorems.terms import powers, terms
 
 MAX_RATIO_CHOICES = 8
+MAX_FLUXES = 10
+"""With more terms than this in the equations, products of two of them are not tried as names for a weight."""
 TIGHT = 1e-8
 """A row of the linear programme counts as an equation if it is this near zero, beside its terms."""
 
@@ -29,16 +35,23 @@ Row = dict[sp.Symbol, sp.Expr]
 """A quantity that is linear in the weights: its coefficient for each state's."""
 
 
+class Proposal(NamedTuple):
+    """A candidate for a Lyapunov function, and pieces that should add up to minus its derivative."""
+
+    function: Function
+    pieces: list[Piece]
+
+
 @dataclass(frozen=True)
-class Ledger:
-    """The rate of a Volterra sum with unknown weights.
+class Ansatz:
+    """The derivative of a sum of Volterra functions with unknown weights.
 
     Attributes
     ----------
     ratios
         The H of each state.
     gains
-        The coefficient of each g in V', once the memories are in and the ``pieces`` set aside.
+        The coefficient of each g in V', after the integrals over the delays are added and ``pieces`` set aside.
     """
 
     chart: Chart
@@ -47,48 +60,57 @@ class Ledger:
     pieces: list[tuple[sp.Symbol, Piece]]
     memories: dict[tuple[sp.Expr, sp.Expr], Row]
 
-    def certificate(self, weights: Point) -> Certificate:
+    def proposal(self, weights: Point) -> Proposal:
         chart = self.chart
 
         def total(row: Row) -> sp.Expr:
-            return _shortest(chart, sp.Add(*(weights[x] * c for x, c in row.items())))
+            return factor(chart.on(sp.Add(*(weights[x] * c for x, c in row.items()))))
 
-        used = {x: h for x, h in self.ratios.items() if weights[x] != 0}
-        plain = {x: h for x, h in used.items() if h == x / chart.point[x]}
-        function = Function(
-            sp.Add(*(weights[x] * chart.point[x] * G(h) for x, h in plain.items())),
-            {x: weights[x] * (1 - 1 / h) for x, h in used.items() if x not in plain},
-            [
-                Memory(size * G(u), delay)
-                for (u, delay), row in self.memories.items()
-                if (size := total(row)) != 0
-            ],
-        )
+        sizes = {u: -total(row) for u, row in self.gains.items()}
         pieces = [piece._replace(weight=total({x: piece.weight})) for x, piece in self.pieces]
-        pieces += [Piece(-total(row), u, sp.S.One) for u, row in self.gains.items()]
-        return Certificate(function, [piece for piece in pieces if piece.weight != 0])
+        pieces = [*_squares(chart, sizes), *pieces, *(Piece(size, u, sp.S.One) for u, size in sizes.items())]
+        used = {x: (_shortest(chart, weights[x]), h) for x, h in self.ratios.items() if weights[x] != 0}
+        plain = {x: weight for x, (weight, h) in used.items() if h == x / chart.point[x]}
+        stored = {key: _shortest(chart, total(row)) for key, row in self.memories.items()}
+        function = Function(
+            sp.Add(*(weight * chart.point[x] * VOLTERRA(x / chart.point[x]) for x, weight in plain.items())),
+            {x: weight * (1 - 1 / h) for x, (weight, h) in used.items() if x not in plain},
+            [Memory(size * VOLTERRA(u), delay) for (u, delay), size in stored.items() if size != 0],
+        )
+        return Proposal(
+            function, [p._replace(weight=_shortest(chart, p.weight)) for p in pieces if p.weight != 0]
+        )
 
 
-def certificates(chart: Chart) -> Iterator[Certificate]:
-    """Proposals, one for each distinct solution of the programme at a few equilibria."""
-    for ledger in ledgers(chart):
+def _squares(chart: Chart, sizes: dict[sp.Expr, sp.Expr]) -> Iterator[Piece]:
+    """Take g(u) + g(1/u) = (u - 1)^2/u out of ``sizes`` for the ratio u of each state, as a proof by hand would."""
+    for x, centre in chart.point.items():
+        size, opposite = sizes.get(x / centre, 0), sizes.get(centre / x, 0)
+        if size != 0 and chart.limit.signs.plainly.nonnegative(rest := factor(opposite - size)):
+            sizes |= {x / centre: sp.S.Zero, centre / x: rest}
+            yield Piece(factor(size / chart.on(centre)), (x - centre) ** 2 / x)
+
+
+def proposals(chart: Chart) -> Iterator[Proposal]:
+    """One proposal for each distinct solution of the linear programme at a few equilibria."""
+    for ansatz in ansatzes(chart):
         seen = []
         for point in islice(sample_points(chart), 3):
-            if (weights := _weights(ledger, point)) is None:
+            if (weights := _weights(ansatz, point)) is None:
                 break
             if weights not in seen:
                 seen.append(weights)
-                yield ledger.certificate(weights)
+                yield ansatz.proposal(weights)
 
 
-def ledgers(chart: Chart) -> Iterator[Ledger]:
-    """A ledger for each way to write the rates and to choose the H."""
-    system = chart.system
+def ansatzes(chart: Chart) -> Iterator[Ansatz]:
+    """One ansatz for each way to write the rates and to choose the H."""
+    system = chart.limit
     for rates in _writings(system):
-        flows = {x: terms(rate, system.lags) for x, rate in rates.items()}
+        flows = {x: system.terms(rate) for x, rate in rates.items()}
         choices = [_ratio_choices(chart, x, flows[x]) for x in system.states]
         for chosen in islice(product(*choices), MAX_RATIO_CHOICES):
-            yield _ledger(chart, flows, dict(zip(system.states, chosen, strict=True)))
+            yield _ansatz(chart, flows, dict(zip(system.states, chosen, strict=True)))
 
 
 def _writings(system: System) -> Iterator[Point]:
@@ -97,19 +119,19 @@ def _writings(system: System) -> Iterator[Point]:
     rewritten = dict(system.rates)
     for x, value in system.relations.items():
         if len(others := system.variables_of(value)) == 1:
-            back = terms(system.rates[x], system.lags).get(others[0], sp.S.Zero)
+            back = system.terms(system.rates[x]).get(others[0], sp.S.Zero)
             rewritten[x] += back * (x - value) / value.diff(others[0])
     if rewritten != system.rates:
         yield rewritten
 
 
 def _ratio(chart: Chart, shape: sp.Expr) -> sp.Expr:
-    return shape / chart.system.held(shape, chart.point)
+    return shape / chart.limit.held(shape, chart.point)
 
 
 def _ratio_choices(chart: Chart, x: sp.Symbol, flows: Mapping[sp.Expr, sp.Expr]) -> list[sp.Expr]:
-    """The state's own ratio, and that of each loss which is not in proportion to it."""
-    system, found = chart.system, [x / chart.point[x]]
+    """The candidates for H: x/x*, and the ratio of each incidence term as a function of x alone."""
+    system, found = chart.limit, [x / chart.point[x]]
     for shape, coefficient in flows.items() if x not in system.infected else ():
         if len(system.variables_of(shape)) > 1 and system.signs.plainly.positive(-coefficient):
             others = {y: chart.point[system.lags[y].state] for y in system.variables_of(shape) if y != x}
@@ -117,8 +139,8 @@ def _ratio_choices(chart: Chart, x: sp.Symbol, flows: Mapping[sp.Expr, sp.Expr])
     return list(dict.fromkeys(found))[::-1]
 
 
-def _ledger(chart: Chart, flows: Mapping[sp.Symbol, Mapping[sp.Expr, sp.Expr]], ratios: Point) -> Ledger:
-    system, ledger = chart.system, Ledger(chart, ratios, {}, [], {})
+def _ansatz(chart: Chart, flows: Mapping[sp.Symbol, Mapping[sp.Expr, sp.Expr]], ratios: Point) -> Ansatz:
+    system, ansatz = chart.limit, Ansatz(chart, ratios, {}, [], {})
     entries: list[tuple[sp.Symbol, sp.Expr, sp.Expr]] = []
     for x, h in ratios.items():
         for shape, coefficient in flows[x].items():
@@ -126,22 +148,22 @@ def _ledger(chart: Chart, flows: Mapping[sp.Symbol, Mapping[sp.Expr, sp.Expr]], 
             if system.signs.plainly.positive(-coefficient):
                 lowered = _lowered(chart, x, h, shape, flows)
                 if lowered != ratio:
-                    ledger.pieces.append((x, Piece(-flux, (ratio - lowered) * (1 - 1 / h))))
+                    ansatz.pieces.append((x, Piece(-flux, (ratio - lowered) * (1 - 1 / h))))
                 ratio = lowered
             entries += [(x, ratio, flux), (x, ratio / h, -flux), (x, 1 / h, flux)]
     signed = [(x, factor(u), size, system.signs.plainly.positive(size)) for x, u, size in entries]
     offset = {_present(system, u)[0] for _, u, _, is_gain in signed if not is_gain}
     for x, u, size, is_gain in signed:
         if is_gain and _present(system, u)[0] not in offset and (outer := _beyond(chart, u)) is not None:
-            ledger.pieces.append((x, Piece(size, outer, u)))
+            ansatz.pieces.append((x, Piece(size, outer, u)))
             u = outer
         u, delay = _present(system, u)
         if u != 1:
-            rows = [ledger.gains.setdefault(u, {})]
-            rows += [ledger.memories.setdefault((u, delay), {})] if delay != 0 else []
+            rows = [ansatz.gains.setdefault(u, {})]
+            rows += [ansatz.memories.setdefault((u, delay), {})] if delay != 0 else []
             for row in rows:
                 row[x] = row.get(x, sp.S.Zero) + size
-    return ledger
+    return ansatz
 
 
 def _lowered(
@@ -151,9 +173,13 @@ def _lowered(
     shape: sp.Expr,
     flows: Mapping[sp.Symbol, Mapping[sp.Expr, sp.Expr]],
 ) -> sp.Expr:
-    """The ratio of a loss, less a power of x if it only holds x back: that part has the right sign by itself."""
+    """The ratio of a loss term to its equilibrium value, with one factor x divided out if the term is self-limiting.
+
+    Such a term is a death or a crowding term that enters no other equation. The factor that is divided out
+    contributes a piece of the right sign by itself.
+    """
     elsewhere = (others[shape] for y, others in flows.items() if y != x and shape in others)
-    is_passed_on = not all(chart.system.signs.plainly.positive(-size) for size in elsewhere)
+    is_passed_on = not all(chart.limit.signs.plainly.positive(-size) for size in elsewhere)
     if shape == x and h != x / chart.point[x] and not is_passed_on:
         return sp.S.One
     is_crowding = shape != x and shape / x in flows[x] and not is_passed_on
@@ -167,28 +193,28 @@ def _present(system: System, u: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _beyond(chart: Chart, u: sp.Expr) -> sp.Expr | None:
-    """A state's ratio such that ``u``, which saturates, lies between it and 1."""
-    system = chart.system
+    """The ratio x/x* of a state such that the saturating function ``u`` lies between it and 1, if there is one."""
+    system = chart.limit
     for x in system.variables_of(u) if powers(u) is None else ():
         outer = _ratio(chart, x)
-        if chart.vanishes((u - 1).xreplace({x: x / outer})) and chart.nonnegative((u - 1) * (outer - u)):
+        if chart.vanishes((u - 1).xreplace({x: x / outer})) and chart.is_nonnegative((u - 1) * (outer - u)):
             return outer
     return None
 
 
-def _weights(ledger: Ledger, point: Point) -> Point | None:
-    """The vertex that the programme finds at one equilibrium, as formulas."""
+def _weights(ansatz: Ansatz, point: Point) -> Point | None:
+    """Symbolic weights, solved from the constraints that are active at the optimum for one numerical equilibrium."""
     from scipy.optimize import linprog
 
-    chart = ledger.chart
-    states, n = chart.system.states, len(chart.system.states)
+    chart = ansatz.chart
+    states, n = chart.limit.states, len(chart.limit.states)
     rows = sp.Matrix(
-        [[factor(chart.on(row.get(x, sp.S.Zero))) for x in states] for row in ledger.gains.values()]
+        [[factor(chart.on(row.get(x, sp.S.Zero))) for x in states] for row in ansatz.gains.values()]
     )
     rows = rows.col_join(-sp.eye(n))
     table = np.array(rows.xreplace(point), dtype=float)
     table /= np.maximum(abs(table).max(axis=1, keepdims=True), 1e-300)
-    infected = [float(x in chart.system.infected) for x in states]
+    infected = [float(x in chart.limit.infected) for x in states]
     found = linprog(np.ones(n), table, np.zeros(len(table)), [infected], [1], method="highs-ds")
     if found.x is None:
         return None
@@ -206,4 +232,28 @@ def _weights(ledger: Ledger, point: Point) -> Point | None:
 
 
 def _shortest(chart: Chart, expr: sp.Expr) -> sp.Expr:
-    return min(factor(chart.on(expr)), factor(expr), key=sp.count_ops)
+    """A short formula with the value of ``expr`` at the equilibrium. Equal values get the same formula."""
+    value = factor(chart.on(expr))
+    return min(
+        _familiar(chart).get(value, value), value, key=lambda each: sp.count_ops(each) - (each != value)
+    )
+
+
+@lru_cache(maxsize=8)
+def _familiar(chart: Chart) -> dict[sp.Expr, sp.Expr]:
+    """The terms of the equations at the equilibrium and their quotients, by their value in the remaining symbols."""
+    system = chart.limit
+    terms = [term for rate in system.rates.values() for term in system.terms(rate).items()]
+    fluxes = [
+        (-c if c.could_extract_minus_sign() else c) * system.held(shape, chart.point) for shape, c in terms
+    ]
+    values = {flux: factor(chart.on(flux)) for flux in map(factor, fluxes)}
+    found = {value: flux for flux, value in reversed(values.items())}
+    for (top, above), (bottom, below) in product(values.items(), repeat=2):
+        for scale in (sp.S.One, *(x for x in values if len(values) <= MAX_FLUXES)):
+            formula, value = scale * top / bottom, values.get(scale, scale) * above / below
+            if value not in found or sp.count_ops(formula) < sp.count_ops(found[value]) - (
+                found[value] in values
+            ):
+                found[value] = formula
+    return found

@@ -12,15 +12,15 @@ from itertools import islice, product
 
 import sympy as sp
 
+from epiproof.checker.algebra import Field
+from epiproof.checker.signs import lemmas, proofs
+from epiproof.checker.signs.lemmas import Function
+from epiproof.checker.signs.problem import SIGN_OF, Problem
+from epiproof.checker.signs.proofs import Cases, Direct, Empty, Expanded, Proof
+from epiproof.checker.signs.statements import Condition, Statement
 from epiproof.errors import UndecidedError
-from epiproof.exact.algebra import Field
-from epiproof.exact.signs import lemmas, proofs
-from epiproof.exact.signs.lemmas import Function
-from epiproof.exact.signs.problem import SIGN_OF, Problem
-from epiproof.exact.signs.proofs import Cases, Direct, Empty, Expanded, Proof
 from epiproof.exact.signs.search.factors import certify
 from epiproof.exact.signs.search.substitutions import reformulations
-from epiproof.exact.statements import Condition, Statement
 
 MAX_ATTEMPTS = 400
 """The largest number of sets of bounds that one search tries."""

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import flint
 import numpy as np
 
-from epiproof.exact.algebra import Polynomial
-from epiproof.exact.signs.certificates import Mean, Multiple, Term
-from epiproof.exact.signs.problem import POSITIVE, Problem
+from epiproof.checker.algebra import Polynomial
+from epiproof.checker.signs.polynomials import Mean, Multiple, Term
+from epiproof.checker.signs.problem import POSITIVE, Problem
 from epiproof.model import Array
 
 MAX_TERMS = 300

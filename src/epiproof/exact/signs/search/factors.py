@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from epiproof.exact.algebra import Polynomial, irreducibles
-from epiproof.exact.signs.certificates import Certificate, Factor, Rootless
-from epiproof.exact.signs.problem import NONNEGATIVE, Problem, Sign
+from epiproof.checker.algebra import Polynomial, irreducibles
+from epiproof.checker.signs.polynomials import Certificate, Factor, Rootless
+from epiproof.checker.signs.problem import NONNEGATIVE, Problem, Sign
 from epiproof.exact.signs.search.circuits import MAX_TERMS, decompositions
 from epiproof.exact.signs.search.substitutions import Reformulation
 

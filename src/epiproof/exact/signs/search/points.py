@@ -11,12 +11,12 @@ from typing import Any
 import flint
 import sympy as sp
 
-from epiproof.exact.algebra import rational
+from epiproof.checker.algebra import rational
+from epiproof.checker.signs.problem import NONNEGATIVE, UNKNOWN, Problem, Sign
+from epiproof.checker.signs.statements import Condition, Relation, Statement
 from epiproof.exact.signs.evaluation import Point, satisfies
-from epiproof.exact.signs.problem import NONNEGATIVE, UNKNOWN, Problem, Sign
 from epiproof.exact.signs.search.circuits import MAX_TERMS, tightest_point
 from epiproof.exact.signs.search.substitutions import reformulations
-from epiproof.exact.statements import Condition, Relation, Statement
 
 TRIALS = 300
 _SMALL_TRIALS = 12

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import islice
 
+from epiproof.checker.signs.problem import POSITIVE, SIGN_OF, Problem
+from epiproof.checker.signs.proofs import Direct, Proof
+from epiproof.checker.signs.statements import Statement
 from epiproof.errors import UndecidedError
 from epiproof.exact.signs.evaluation import Point
-from epiproof.exact.signs.problem import POSITIVE, SIGN_OF, Problem
-from epiproof.exact.signs.proofs import Direct, Proof
 from epiproof.exact.signs.search import points
 from epiproof.exact.signs.search.cases import has_functions, proof_by_cases
 from epiproof.exact.signs.search.factors import certify
@@ -18,7 +19,6 @@ from epiproof.exact.signs.search.substitutions import (
     idle_premises,
     reformulations,
 )
-from epiproof.exact.statements import Statement
 
 _FIRST_POINTS = 40
 """The number of test points that are tried before a proof by cases is attempted."""

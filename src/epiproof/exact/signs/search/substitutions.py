@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from itertools import count, islice
 from typing import NamedTuple
 
-from epiproof.exact.algebra import Polynomial, by_powers
-from epiproof.exact.signs.problem import POSITIVE, UNKNOWN, Change, Problem
+from epiproof.checker.algebra import Polynomial, by_powers
+from epiproof.checker.signs.problem import POSITIVE, UNKNOWN, Change, Problem
 
 MAX_REFORMULATIONS = 60
 """The largest number of sequences of changes of variable that are tried."""

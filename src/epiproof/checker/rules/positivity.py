@@ -1,0 +1,152 @@
+r"""Non-negative solutions: :math:`x_i' \ge 0` wherever :math:`x_i = 0` (Smith, Monotone Dynamical Systems)."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from epiproof.checker.algebra import is_zero
+from epiproof.checker.model import Point
+from epiproof.checker.obligations import require
+from epiproof.checker.rules.settings import Setting
+from epiproof.checker.signs.questions import Reason
+from epiproof.checker.steps import Fact, rule
+from epiproof.checker.system import System
+from epiproof.checker.terms import Terms, cases, powers, switches
+
+
+@dataclass(frozen=True, eq=False)
+class Lipschitz(Fact):
+    """The rates are locally Lipschitz on the non-negative states at which the ``divisors`` are positive.
+
+    The divisors are the denominators, such as S + I + R, that vanish somewhere on the boundary.
+    """
+
+    divisors: tuple[sp.Expr, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Positive(Lipschitz):
+    """Also, non-negative initial data give non-negative solutions, and a positive state stays positive."""
+
+
+@rule
+def lipschitz(setting: Setting) -> Lipschitz:
+    """The rates are built from states, exponentials, positive denominators and continuous switches."""
+    system = setting.system
+    _require_simplices(system)
+    divisors: dict[sp.Expr, None] = {}
+    for x, rate in system.rates.items():
+        _require_continuous(system, x, rate)
+        parts = (part for branch, _ in cases(rate) for part in sp.ordered(branch.atoms(sp.Pow, sp.Function)))
+        for part in filter(system.variables_of, parts):
+            is_known = isinstance(part, sp.exp) or (part.is_Pow and part.exp.is_Integer)
+            require(is_known, "the term {} is of a kind that the prover knows to be Lipschitz", part)
+            if part.is_Pow and part.exp < 0:
+                require(system.signs.positive(part.base), "the denominator {} is positive", part.base)
+                if not system.signs.positive(part.base, system.lags):
+                    divisors[part.base] = None
+    return Lipschitz(system, tuple(divisors))
+
+
+@rule
+def positivity(regular: Lipschitz) -> Positive:
+    """No rate is negative where its own state is zero and the others, past and present, are non-negative."""
+    system = regular.system
+    inflows = {
+        x: require(
+            inflow(system, x),
+            "the rate of {} is non-negative where {} = 0: it is {}",
+            x,
+            x,
+            _on_face(system, x),
+        )
+        for x in system.states
+    }
+    return Positive(system, regular.divisors, working={"inflows": inflows})
+
+
+def _require_simplices(system: System) -> None:
+    """Each total is a positive sum with a positive value, so that it bounds its states and lets all be positive."""
+    taken: set[sp.Symbol] = set()
+    for total in system.level_set:
+        members = system.variables_of(total.expr)
+        level = -total.expr.xreplace(dict.fromkeys(members, sp.S.Zero))
+        is_simplex = all(map(system.signs.positive, [level, *map(total.expr.diff, members)]))
+        require(is_simplex and taken.isdisjoint(members), "the totals are positive sums with no common state")
+        taken.update(members)
+
+
+def _require_continuous(system: System, state: sp.Symbol, rate: sp.Expr) -> None:
+    """The two sides of each switch on a state agree there. Those of ``min``, ``max`` and ``abs`` always do."""
+    for switch in switches(rate):
+        gap = switch.gts - switch.lts
+        if not (variables := system.variables_of(gap)):
+            continue
+        x, jump = variables[0], rate.xreplace({switch: sp.true}) - rate.xreplace({switch: sp.false})
+        slope = gap.diff(x)
+        is_linear = (
+            not gap.has(sp.Piecewise) and not system.variables_of(slope) and system.signs.nonzero(slope)
+        )
+        is_continuous = is_linear and _vanishes_on(jump, {x: -gap.xreplace({x: sp.S.Zero}) / slope})
+        require(is_continuous, "the rate of {} is continuous where {} = 0", state, gap)
+
+
+def _vanishes_on(jump: sp.Expr, edge: Point) -> bool:
+    """Whether ``jump`` is zero on ``edge``, whichever way the other switches at that same edge go."""
+    alike = [each for each in switches(jump) if is_zero((each.lhs - each.rhs).xreplace(edge))]
+    return is_zero(jump.xreplace({each: sp.Dummy() > 0 for each in alike}).xreplace(edge))
+
+
+def _on_face(system: System, state: sp.Symbol) -> sp.Expr:
+    return system.rates[state].xreplace({state: sp.S.Zero})
+
+
+def inflow(system: System, state: sp.Symbol, positive: Collection[sp.Symbol] | None = None) -> Reason | None:
+    """Why the rate of ``state`` is non-negative where it is zero, or positive there if some states are ``positive``."""
+    vanishing = [x for x, lag in system.lags.items() if lag.state not in (positive or ())]
+    on_level_set = (c._replace(expr=c.expr.xreplace({state: sp.S.Zero})) for c in system.level_set)
+    for signs in (system.signs, system.signs.assuming(on_level_set)):
+        if reason := (signs.nonnegative if positive is None else signs.positive)(
+            _on_face(system, state), vanishing
+        ):
+            return reason
+    return None
+
+
+def filled(system: System, seeds: Iterable[sp.Symbol]) -> list[sp.Symbol]:
+    """The states that are positive all along an entire solution if the ``seeds`` are, in the order of the argument.
+
+    A non-negative state that touches zero has the derivative zero there, so one with a positive inflow cannot.
+    """
+    positive = list(dict.fromkeys(seeds))
+    while fed := [x for x in system.states if x not in positive and inflow(system, x, positive)]:
+        positive += fed
+    return positive
+
+
+def spread(
+    positive: Positive, block: Sequence[sp.Symbol], floored: Sequence[sp.Symbol] = ()
+) -> dict[sp.Symbol, list[sp.Symbol]]:
+    """What each state of ``block`` makes positive, which must include the whole block.
+
+    A state that is zero has been zero at all earlier times. So on an entire solution the block is then either
+    always zero or always positive.
+    """
+    found = {seed: filled(positive.system, [seed, *floored]) for seed in block}
+    for seed, reached in found.items():
+        missing = [x for x in block if x not in reached]
+        require(not missing, "a positive {} makes {} positive", seed, missing)
+    return found
+
+
+def terms_by_branch(system: System, expr: sp.Expr) -> list[Terms]:
+    """The terms of each branch of a combination of Lipschitz rates. None of their shapes is ever negative."""
+    branches = [system.terms(branch) for branch, _ in cases(expr)]
+    for part in (part for branch in branches for shape in branch for part in sp.Mul.make_args(shape)):
+        is_denominator = part.is_Pow and part.exp.is_Integer and part.exp < 0
+        is_known = is_denominator or isinstance(part, sp.exp) or powers(part) is not None
+        require(is_known, "the factor {} is never negative", part)
+    return branches

@@ -1,0 +1,174 @@
+"""Counterexamples at exact parameter values: equilibria and characteristic roots, enclosed by Krawczyk's test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import sympy as sp
+from flint import arb
+
+from epiproof.checker import balls
+from epiproof.checker.balls import PRECISION, Ball, evaluate, krawczyk, value_of, working_precision
+from epiproof.checker.formulas import substituted
+from epiproof.checker.hypothesis import is_met
+from epiproof.checker.obligations import require, vanishes
+from epiproof.checker.rules.conclusions import Conclusion
+from epiproof.checker.rules.next_generation import Reproduction, meets
+from epiproof.checker.rules.settings import Setting
+from epiproof.checker.signs.statements import Condition
+from epiproof.checker.steps import Fact, Question, rule
+from epiproof.checker.system import System
+from epiproof.checker.terms import piecewise
+
+STATE_RADIUS = 1e-45
+"""The half-width of the box about an equilibrium, relative to each state."""
+ROOT_RADIUS = 1e-22
+"""The same for a characteristic root and its eigenvector, which are known only as well as the equilibrium is."""
+
+_CONTRADICTS = {
+    "negative-state": ("bounded",),
+    "endemic-equilibrium": ("no-endemic",),
+    "positive-equilibrium": ("no-endemic", "disease-free-global"),
+    "two-equilibria": ("endemic-unique", "endemic-global"),
+    "unstable-equilibrium": ("endemic-local", "endemic-global"),
+    "disease-free-unstable": ("disease-free-local", "disease-free-global"),
+    "disease-free-local": ("disease-free-unstable", "persistent", "endemic-global"),
+    "no-endemic": ("endemic-unique", "endemic-local", "endemic-global"),
+    "extinction": ("persistent",),
+}
+"""For each thing that steps can show at exact values, the statements that are then false."""
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosed(Conclusion):
+    """An endemic equilibrium on no switch of the rates, with a ball that holds each state."""
+
+    states: dict[sp.Symbol, Ball] = field(kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Refuted(Fact):
+    """The values satisfy the hypothesis, and these statements are false at them."""
+
+    names: tuple[str, ...]
+
+
+def scaled_equations(
+    system: System, sizes: dict[sp.Symbol, sp.Expr]
+) -> tuple[balls.System, dict[sp.Symbol, sp.Expr]]:
+    """The equilibrium equations in the ratio of each free state to its size, and all states in those ratios."""
+    ratios = {x: sp.Dummy() for x in system.free if sizes[x] != 0}
+    states = {x: sizes[x] * ratios.get(x, 0) for x in system.free}
+    states |= {x: value.xreplace(states) for x, value in system.relations.items()}
+    equations = [system.held(piecewise(system.rates[x]), states) for x in ratios]
+    return balls.System.of(list(ratios.values()), equations), states
+
+
+@rule
+def endemic_equilibrium(setting: Setting, centre: dict[sp.Symbol, sp.Expr]) -> Enclosed:
+    """A box about ``centre`` holds an equilibrium. An uninfected state that stays zero once it is may be zero."""
+    system = setting.system
+    is_numeric = centre.keys() == set(system.free) and all(value.is_Rational for value in centre.values())
+    require(is_numeric and system.infected, "the model has infected states, and each free state has a value")
+    absent = [x for x in system.free if centre[x] == 0]
+    for x in absent:
+        can_vanish = x not in system.infected and vanishes(system.rates[x].xreplace({x: sp.S.Zero}))
+        require(can_vanish and not system.relations and not system.has_switches, "{} can stay zero", x)
+    problem, states = scaled_equations(system, centre)
+    with working_precision(PRECISION):
+        box = [arb(1, STATE_RADIUS) for _ in problem.unknowns]
+        require(krawczyk(problem, box, {}), "the box passes Krawczyk's test")
+        ratios = dict(zip(problem.unknowns, box, strict=True))
+        found = dict(zip(system.states, evaluate([states[x] for x in system.states], ratios), strict=True))
+        rates = evaluate([system.present(piecewise(rate)) for rate in system.rates.values()], found)
+        is_positive = all(ball > 0 for x, ball in found.items() if x not in absent)
+    require(
+        is_positive and all(rate.is_finite() for rate in rates),
+        "the states are positive and the rates defined",
+    )
+    return Enclosed(system, "endemic-equilibrium" if absent else "positive-equilibrium", states=found)
+
+
+@rule
+def distinct_equilibria(one: Enclosed, other: Enclosed) -> Conclusion:
+    require(
+        any(not ball.overlaps(other.states[x]) for x, ball in one.states.items()), "the two boxes do not meet"
+    )
+    return Conclusion(one.system, "two-equilibria")
+
+
+@rule
+def invasion(point: Enclosed, absent: sp.Symbol) -> Conclusion:
+    """The rate of an ``absent`` state is that state times a positive number, which is a characteristic root."""
+    system = point.system
+    with working_precision(PRECISION):
+        (growth,) = evaluate([system.present(system.rates[absent].diff(absent))], point.states)
+    require(point.states[absent].is_zero() and growth > 0, "a small {} grows there", absent)
+    return Conclusion(system, "unstable-equilibrium", working={"growth": float(growth)})
+
+
+def root_equations(system: System, unit: sp.Expr, normalised: int) -> balls.System:
+    r"""The real and imaginary parts of :math:`\lambda v = \sum_k J_k e^{-\lambda\tau_k} v`, with one entry of v at 1.
+
+    The unknowns are :math:`\lambda` in this ``unit``, and then v relative to the equilibrium: its real parts first.
+    """
+    n = len(system.free)
+    growth, frequency, *parts = sp.symbols(f"w:{2 + 2 * n}", cls=sp.Dummy)
+    real, imaginary = sp.Matrix(parts[:n]), sp.Matrix(parts[n:])
+    residuals = [growth * real - frequency * imaginary, frequency * real + growth * imaginary]
+    for delay in system.delays:
+        rates = {x: piecewise(system.rates[x]) for x in system.free}
+        slopes = [[system.slope(rate, y, delay) * y / x for y in system.free] for x, rate in rates.items()]
+        jacobian = sp.Matrix(slopes).applyfunc(system.present) * sp.exp(-unit * growth * delay) / unit
+        cosine, sine = sp.cos(unit * frequency * delay), sp.sin(unit * frequency * delay)
+        residuals[0] -= jacobian * (cosine * real + sine * imaginary)
+        residuals[1] -= jacobian * (cosine * imaginary - sine * real)
+    equations = [*residuals[0], *residuals[1], real[normalised] - 1, imaginary[normalised]]
+    return balls.System.of([growth, frequency, *parts], equations)
+
+
+@rule
+def unstable_root(point: Enclosed, root: list[sp.Expr], vector: list[sp.Expr]) -> Conclusion:
+    """A box about ``root``, a real and an imaginary part, holds a characteristic root in the right half-plane."""
+    system, size = point.system, len(point.system.free)
+    is_numeric = (len(root), len(vector)) == (2, 2 * size) and all(x.is_Rational for x in (*root, *vector))
+    require(is_numeric and point.name == "positive-equilibrium", "the root and its eigenvector are numbers")
+    require(
+        root[0] > 0 and 1 in vector[:size],
+        "the root has a positive real part, and its eigenvector an entry 1",
+    )
+    unit = root[0] + abs(root[1])
+    problem = root_equations(system, unit, vector.index(1))
+    with working_precision(PRECISION):
+        box = [arb(value_of(x).mid(), ROOT_RADIUS) for x in (root[0] / unit, root[1] / unit, *vector)]
+        require(krawczyk(problem, box, point.states) and box[0] > 0, "the box passes Krawczyk's test")
+    return Conclusion(system, "unstable-equilibrium")
+
+
+@rule
+def negative_state(setting: Setting, state: sp.Symbol, initial: dict[sp.Expr, sp.Expr]) -> Conclusion:
+    """At non-negative ``initial`` values of the past and present states, ``state`` is zero and decreases."""
+    system = setting.system
+    variables = {system.model.at(x, delay) for x in system.states for delay in system.delays}
+    is_whole = initial.keys() == variables and all(is_met(Condition(x, ">=")) for x in initial.values())
+    require(is_whole and initial[state] == 0, "the initial values are non-negative, with {} = 0", state)
+    totals = [system.earlier(total.expr, delay) for total in system.level_set for delay in system.delays]
+    require(all(vanishes(total.xreplace(initial)) for total in totals), "the initial values meet the totals")
+    gaps = [substituted(g.lhs - g.rhs, initial) for rate in system.rates.values() for g in rate.atoms(sp.Rel)]
+    require(all(is_met(Condition(gap**2, ">")) for gap in gaps), "the initial values lie on no switch")
+    rates = {x: substituted(rate, initial) for x, rate in system.rates.items()}
+    require(is_met(Condition(-rates[state], ">")), "{} decreases there", state)
+    return Conclusion(system, "negative-state", working={"rate": rates[state]})
+
+
+@rule
+def counterexample(question: Question, contrary: Conclusion, number: Reproduction | None) -> Refuted:
+    """The values at which ``contrary`` holds satisfy the hypothesis. ``number`` gives R0, if that is needed."""
+    system, hypothesis = contrary.system, question.hypothesis
+    values = system.fixed
+    is_numeric = values.keys() == set(question.model.parameters) and system.parent is None
+    require(is_numeric and hypothesis.admits(values), "the values satisfy the hypothesis")
+    require(bool(number) == bool(hypothesis.on_r0), "R0 is given just if the hypothesis mentions it")
+    for condition in hypothesis.on_r0:
+        require(number and meets(number, condition, values), "the values satisfy the hypothesis on R0")
+    return Refuted(system, _CONTRADICTS.get(contrary.name, ()))

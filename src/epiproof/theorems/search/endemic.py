@@ -1,0 +1,154 @@
+"""Chains of rules for the statements above the threshold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain, islice
+
+import sympy as sp
+
+from epiproof.checker.obligations import Unshown, require
+from epiproof.checker.rules import equilibria, geometry, persistence
+from epiproof.checker.rules.comparison import Converging
+from epiproof.checker.rules.conclusions import Conclusion, consequence
+from epiproof.checker.rules.descartes import descartes
+from epiproof.checker.rules.equilibria import Chart, Pivot
+from epiproof.checker.rules.lyapunov import Function, endemic_lasalle
+from epiproof.checker.rules.persistence import Persistent
+from epiproof.theorems.search import charts, planes, proposed, regions, squares, totals, volterra
+from epiproof.theorems.search.attempts import first
+from epiproof.theorems.search.study import Study, once
+from epiproof.theorems.search.volterra import Proposal
+
+SMALL = 3
+"""Up to this many free states, determinants are a shorter way than a Lyapunov function."""
+
+
+def _persistence(study: Study) -> Persistent:
+    return study.subject.apply(
+        persistence.persistence, study.free, study.bounded, study.threshold(">"), study.hosts
+    )
+
+
+def persistent(study: Study) -> Conclusion:
+    return study.subject.apply(persistence.persistent_infection, _persistence(study))
+
+
+def exists(study: Study) -> Conclusion:
+    return study.with_delays(study.subject.apply(persistence.coexistence, _persistence(study.undelayed)))
+
+
+def _chart(study: Study, pivots: list[Pivot]) -> Chart:
+    return study.subject.apply(equilibria.equilibrium_equations, study.inner(), study.assumed, pivots)
+
+
+def _pivots(study: Study) -> Iterator[list[Pivot]]:
+    """Orders of solving the equilibrium equations, on the limit of the totals."""
+    require(not study.system.has_switches, "the rates are smooth")
+    return (pivots for pivots, _ in charts.flux_charts(study.inner().limit))
+
+
+@once
+def _counted(ode: Study) -> Conclusion:
+    there, apply = exists(ode), ode.subject.apply
+
+    def by_index(pivots: list[Pivot]) -> Conclusion:
+        return apply(equilibria.index, _chart(ode, pivots), there)
+
+    def by_descartes(pivots: list[Pivot]) -> Conclusion:
+        return apply(descartes, _chart(ode, pivots), there)
+
+    indices = (partial(by_index, pivots) for pivots in _pivots(ode))
+    reductions = islice(charts.reductions(ode.inner().limit), charts.MAX_REDUCTIONS)
+    return first(
+        chain(islice(indices, 1), (partial(by_descartes, pivots) for pivots, _ in reductions), indices)
+    )
+
+
+def unique(study: Study) -> Conclusion:
+    ode = study.undelayed
+    exists(ode)
+    attempts = [
+        lambda: _counted(ode),
+        lambda: ode.subject.apply(consequence, _by_lyapunov(ode), "endemic-unique"),
+    ]
+    is_small = len(ode.inner().limit.free) <= SMALL
+    return study.with_delays(
+        first(attempts if is_small else attempts[::-1], "there is no second endemic equilibrium")
+    )
+
+
+def _by_lasalle(study: Study, propose: Callable[[Chart], Iterable[Proposal]]) -> Conclusion:
+    attractor, there, chart = _persistence(study), exists(study), _chart(study, next(_pivots(study)))
+    attempt = partial(study.subject.applying(endemic_lasalle), chart, attractor, there)
+    return first(partial(attempt, *proposal) for proposal in propose(chart))
+
+
+@once
+def _by_lyapunov(study: Study) -> Conclusion:
+    return _by_lasalle(study, lambda chart: chain(volterra.proposals(chart), squares.proposals(chart)))
+
+
+def _by_geometry(study: Study) -> Conclusion:
+    """Two or three states form a closed system with one equilibrium."""
+    subject, attractor, chart = study.subject, _persistence(study), _chart(study, next(_pivots(study)))
+
+    def by_dulac(more: list[Converging], plane: list[sp.Symbol], multiplier: sp.Expr) -> Conclusion:
+        return subject.apply(
+            geometry.dulac, study.inner(more), chart, attractor, _counted(study), plane, multiplier
+        )
+
+    def by_areas(more: list[Converging], states: list[sp.Symbol]) -> Conclusion:
+        region = study.inner(more, study.assumed)
+        region = regions.with_signs_fixed(subject, region, geometry.second_compound(region.limit, states))
+        return subject.apply(geometry.li_muldowney, region, chart, attractor, _counted(study), states)
+
+    def attempts() -> Iterator[Callable[[], Conclusion]]:
+        weighted = totals.weighted(study.system)
+        for more in [[], weighted] if weighted else [[]]:
+            limit = study.inner(more).limit
+            yield from (partial(by_dulac, more, *each) for each in planes.multipliers(limit))
+            yield from (partial(by_areas, more, states) for states in planes.triples(limit))
+
+    return first(attempts())
+
+
+@once
+def attracting(study: Study) -> Conclusion:
+    _persistence(study).require_positive(study.system.states)
+    attempts = [lambda: _by_lyapunov(study), lambda: _by_geometry(study)]
+    return first(
+        attempts, "some Lyapunov function or Dulac function makes the endemic equilibrium globally stable"
+    )
+
+
+def attracting_by(study: Study, function: Function) -> Conclusion:
+    """The global result from the reader's Lyapunov function."""
+    _persistence(study).require_positive(study.system.states)
+    chart = _chart(study, next(_pivots(study)))
+    require(
+        not any(map(study.system.variables_of, function.formula.atoms(sp.Abs, sp.Min, sp.Max, sp.Piecewise))),
+        "the function is smooth",
+    )
+    try:
+        return _by_lasalle(study, lambda chart: proposed.proposals(chart, function))
+    except Unshown as gap:
+        if rise := proposed.rising_at_endemic(chart, function):
+            raise proposed.Increases(gap, rise) from None
+        raise
+
+
+def stable(study: Study) -> Conclusion:
+    there, apply = exists(study), study.subject.apply
+
+    def by_hurwitz() -> Conclusion:
+        require(not study.system.is_delayed, "the endemic equilibrium is stable whatever the delays")
+        return first(
+            partial(apply, equilibria.routh_hurwitz, _chart(study, each), there) for each in _pivots(study)
+        )
+
+    attempts = [by_hurwitz, lambda: apply(consequence, attracting(study), "endemic-local")]
+    is_small = len(study.inner().limit.free) <= SMALL
+    wanted = "each endemic equilibrium meets the Routh-Hurwitz conditions, or is globally stable"
+    return first(attempts if is_small else attempts[::-1], wanted)

@@ -1,0 +1,219 @@
+"""Chains of rules that refute each statement at one admissible choice of the parameters.
+
+A refutation either encloses an equilibrium that the statement forbids, or proves a contrary statement at
+those values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+
+import numpy as np
+import sympy as sp
+
+from epiproof.checker.balls import PRECISION, Ball, working_precision
+from epiproof.checker.obligations import Unshown, require
+from epiproof.checker.rules import witnesses
+from epiproof.checker.rules.conclusions import Conclusion
+from epiproof.checker.rules.witnesses import Enclosed, Refuted
+from epiproof.checker.signs.statements import Condition
+from epiproof.numeric.enclosures.balls import isolate
+from epiproof.theorems.search import disease_free, hunts, samples
+from epiproof.theorems.search.attempts import first
+from epiproof.theorems.search.hunts import Candidate, Margin
+from epiproof.theorems.search.routes import ROUTES, Route
+from epiproof.theorems.search.study import Study, is_self_renewing
+from epiproof.theorems.search.subject import Subject
+from epiproof.theorems.statements import ABOVE, BELOW
+
+DIGITS = (2, 3, 5, 9)
+"""To how many digits the parameters of a candidate are rounded, in turn."""
+STATE_DIGITS, ROOT_DIGITS = 48, 26
+"""The digits of the centre of a box, a few more than its radius needs."""
+MAX_CANDIDATES = 4
+MAX_INSTANCES = 3
+
+Finder = Callable[[Subject], Refuted]
+
+
+def _refuted(study: Study, contrary: Conclusion) -> Refuted:
+    question = study.subject.question
+    number = study.number if question.hypothesis.on_r0 else None
+    return study.subject.apply(witnesses.counterexample, question, contrary, number)
+
+
+def _decimal(ball: Ball, digits: int) -> sp.Rational:
+    """The midpoint of a ball of moderate size, with zero for what is only round-off."""
+    return sp.Rational(ball.mid().str(digits, radius=False)) if abs(ball) > 1e-100 else sp.S.Zero
+
+
+def _enclosed(study: Study, guess: Sequence[float]) -> Enclosed:
+    """The equilibrium near ``guess``, which gives the free states."""
+    sizes = dict(zip(study.system.free, map(sp.Rational, guess), strict=True))
+    problem, _ = witnesses.scaled_equations(study.system, sizes)
+    with working_precision(PRECISION):
+        ratios = require(
+            isolate(problem, [1.0] * len(problem.unknowns), {}), "there is an equilibrium near the guess"
+        )
+        present = [x for x, size in sizes.items() if size != 0]
+        refined = {
+            x: _decimal(z * float(sizes[x]), STATE_DIGITS) for x, z in zip(present, ratios, strict=True)
+        }
+    return study.subject.apply(witnesses.endemic_equilibrium, study.setting, sizes | refined)
+
+
+def _unstable(study: Study, point: Enclosed, near: Candidate) -> Conclusion:
+    root, vector = hunts.leading_mode(near)
+    largest = int(np.abs(vector).argmax())
+    unit, entries = abs(root), np.array(vector) / vector[largest]
+    guess = [root.real / unit, root.imag / unit, *entries.real.tolist(), *entries.imag.tolist()]
+    problem = witnesses.root_equations(study.system, sp.Rational(unit), largest)
+    with working_precision(PRECISION):
+        box = isolate(problem, guess, {x: ball.mid() for x, ball in point.states.items()})
+        growth, frequency, *parts = require(box, "there is a characteristic root near the guess")
+        refined = [_decimal(ball, ROOT_DIGITS) for ball in (growth * unit, frequency * unit, *parts)]
+    return study.subject.apply(witnesses.unstable_root, point, refined[:2], refined[2:])
+
+
+def _hunted(
+    subject: Subject, margin: Margin, certify: Callable[[Study, Enclosed, Candidate], Conclusion]
+) -> Refuted:
+    def attempt(candidate: Candidate, digits: int) -> Refuted:
+        study = Study.at(subject, samples.rounded(subject, candidate.parameters, digits))
+        return _refuted(study, certify(study, _enclosed(study, candidate.state.tolist()), candidate))
+
+    require(subject.model.infected, "the model names its infected states")
+    landscapes = subject.once(hunts.landscapes, lambda: hunts.landscapes(subject))
+    candidates = islice(hunts.hunt(landscapes, margin), MAX_CANDIDATES)
+    return first(partial(attempt, candidate, digits) for candidate in candidates for digits in DIGITS)
+
+
+def _an_equilibrium(subject: Subject) -> Refuted:
+    return _hunted(subject, hunts.anywhere, lambda study, point, near: point)
+
+
+def _an_unstable_one(subject: Subject) -> Refuted:
+    return _hunted(subject, hunts.instability, _unstable)
+
+
+def _two_equilibria(subject: Subject) -> Refuted:
+    def another(study: Study, point: Enclosed, near: Candidate) -> Conclusion:
+        def distinct(guess: list[float]) -> Conclusion:
+            return subject.apply(witnesses.distinct_equilibria, point, _enclosed(study, guess))
+
+        return first(
+            partial(distinct, guess.tolist()) for guess in hunts.equilibria(study.system, near.state)
+        )
+
+    return _hunted(subject, hunts.saddle, another)
+
+
+def _with_a_state_absent(
+    subject: Subject, certify: Callable[[Enclosed, Enclosed, sp.Symbol], Conclusion]
+) -> Refuted:
+    """An endemic equilibrium that lacks an uninfected state, such as an immune response, beside a positive one."""
+    system = subject.system
+    optional = [x for x in system.free if x not in system.infected and is_self_renewing(system, x)]
+    optional = [x for x in optional if subject.splitting.state[x] == 0]
+    require(optional and not system.relations, "an uninfected state can be absent")
+
+    def another(study: Study, point: Enclosed, near: Candidate) -> Conclusion:
+        def attempts() -> Iterator[Callable[[], Conclusion]]:
+            whole = study.system
+            for x in optional:
+                rates = {y: whole.held(rate, {x: sp.S.Zero}) for y, rate in whole.rates.items() if y != x}
+                place = whole.free.index(x)
+                for guess in hunts.equilibria(replace(whole, rates=rates), np.delete(near.state, place)):
+                    yield partial(on_face, x, np.insert(guess, place, 0).tolist())
+
+        def on_face(absent: sp.Symbol, guess: list[float]) -> Conclusion:
+            return certify(point, _enclosed(study, guess), absent)
+
+        return first(attempts())
+
+    return _hunted(subject, hunts.anywhere, another)
+
+
+def _a_second_on_the_boundary(subject: Subject) -> Refuted:
+    return _with_a_state_absent(
+        subject, lambda one, other, _: subject.apply(witnesses.distinct_equilibria, one, other)
+    )
+
+
+def _an_invaded_one(subject: Subject) -> Refuted:
+    return _with_a_state_absent(
+        subject, lambda _, point, absent: subject.apply(witnesses.invasion, point, absent)
+    )
+
+
+def _contrary(route: Route, studies: Iterator[Study]) -> Refuted:
+    def attempt(study: Study) -> Refuted:
+        return _refuted(study, route(study))
+
+    return first(partial(attempt, study) for study in studies)
+
+
+def _above_threshold(subject: Subject) -> Refuted:
+    return _contrary(ROUTES["disease-free-unstable"], _on_side(subject, ABOVE))
+
+
+def _below_threshold(subject: Subject) -> Refuted:
+    return _contrary(ROUTES["disease-free-local"], _on_side(subject, BELOW))
+
+
+def _on_side(subject: Subject, side: tuple[Condition, ...]) -> Iterator[Study]:
+    (opposite,) = ABOVE if side == BELOW else BELOW
+    if opposite in subject.question.hypothesis.on_r0:
+        return iter(())
+    return islice(samples.instances(subject, side), MAX_INSTANCES)
+
+
+def _with_a_weak_strain(subject: Subject) -> Iterator[Study]:
+    return chain(_on_side(subject, BELOW), samples.with_a_weak_strain(subject))
+
+
+def _no_equilibrium(subject: Subject) -> Refuted:
+    return _contrary(disease_free.no_endemic, _with_a_weak_strain(subject))
+
+
+def _an_extinction(subject: Subject) -> Refuted:
+    return _contrary(disease_free.some_die_out, _with_a_weak_strain(subject))
+
+
+def _a_negative_state(subject: Subject) -> Refuted:
+    def leaves(study: Study) -> Conclusion:
+        found = islice(hunts.negative_starts(study.system), 3)
+        return first(
+            partial(subject.applying(witnesses.negative_state), study.setting, x, dict(at)) for x, at in found
+        )
+
+    return _contrary(leaves, islice(samples.instances(subject), 9))
+
+
+REFUTATIONS: dict[str, list[Finder]] = {
+    "bounded": [_a_negative_state],
+    "disease-free-local": [_above_threshold],
+    "disease-free-unstable": [_below_threshold],
+    "disease-free-global": [_above_threshold, _an_equilibrium],
+    "no-endemic": [_an_equilibrium],
+    "persistent": [_below_threshold, _an_extinction],
+    "endemic-unique": [_no_equilibrium, _a_second_on_the_boundary, _two_equilibria],
+    "endemic-local": [_no_equilibrium, _an_invaded_one, _an_unstable_one],
+    "endemic-global": [_below_threshold, _no_equilibrium, _an_unstable_one, _two_equilibria],
+}
+"""For each statement, the searches for what would refute it."""
+
+
+def refute(subject: Subject, name: str) -> Refuted:
+    """A counterexample, or ``Unshown``."""
+
+    def guarded(find: Finder) -> Refuted:
+        try:
+            return find(subject)
+        except (ArithmeticError, ValueError) as error:
+            raise Unshown("the search in floating point stays within its range") from error
+
+    return first(partial(subject.once, find, partial(guarded, find)) for find in REFUTATIONS[name])

@@ -1,0 +1,95 @@
+"""The chain of rules that is tried for each statement."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import combinations
+
+import sympy as sp
+
+from epiproof.checker.obligations import Unshown, require
+from epiproof.checker.rules import conclusions
+from epiproof.checker.rules.conclusions import Conclusion
+from epiproof.checker.rules.lyapunov import Function
+from epiproof.theorems.search import disease_free, endemic
+from epiproof.theorems.search.attempts import first
+from epiproof.theorems.search.study import Study
+from epiproof.theorems.search.subject import Subject
+
+Route = Callable[[Study], Conclusion]
+
+
+def in_every_case(subject: Subject, route: Route) -> list[Conclusion]:
+    """The conclusion for positive parameters, and for each choice of those that may vanish being zero."""
+    found, optional = [route(Study.of_case(subject))], subject.question.hypothesis.may_vanish
+    for zero in (each for size in range(len(optional)) for each in combinations(optional, size + 1)):
+        try:
+            found.append(route(Study.of_case(subject, zero)))
+        except Unshown as gap:
+            clause, *formulas = gap.args
+            raise Unshown(
+                "this holds also with {}, as it does for positive parameters: there it is not shown that "
+                + clause,
+                [sp.Eq(p, 0, evaluate=False) for p in zero],
+                *formulas,
+            ) from None
+    return found
+
+
+def _outputs(study: Study) -> list[sp.Symbol]:
+    """The states that decay and act on no other, each after those on which it acts."""
+    system, found = study.system, []
+    kept = dict(system.rates)
+    while outputs := [
+        x for x in kept if conclusions.output_decay(system, x, {y: kept[y] for y in kept if y != x})
+    ]:
+        found += outputs
+        kept = {x: rate for x, rate in kept.items() if x not in outputs}
+    return found
+
+
+def _or_without_outputs(route: Route, exists: Route | None = None) -> Route:
+    """A latent class with a delayed exit can turn negative, but if it acts on nothing it only follows the others."""
+
+    def indirectly(study: Study) -> Conclusion:
+        apply = study.subject.apply
+        require(
+            study.system.is_delayed and not study.system.has_switches, "the model has delays and no switch"
+        )
+        part = study._replace(setting=apply(conclusions.without_outputs, study.regular, _outputs(study)))
+        there = exists(study) if exists else None
+        return apply(conclusions.with_outputs, apply(conclusions.of_a_part, route(part)), there)
+
+    return lambda study: first([lambda: route(study), lambda: indirectly(study)])
+
+
+def _persistent(study: Study) -> Conclusion:
+    """Where solutions may turn negative, the persistence theorem does not apply, but global stability may hold."""
+
+    def from_global() -> Conclusion:
+        return study.subject.apply(conclusions.consequence, ROUTES["endemic-global"](study), "persistent")
+
+    try:
+        positive = study.positive
+    except Unshown:
+        positive = None
+    return first([lambda: endemic.persistent(study)] + [from_global] * (positive is None))
+
+
+ROUTES: dict[str, Route] = {
+    "bounded": lambda study: study.subject.apply(conclusions.bounded_solutions, study.bounded),
+    "disease-free-local": _or_without_outputs(disease_free.stable),
+    "disease-free-global": _or_without_outputs(disease_free.attracting),
+    "persistent": _persistent,
+    "no-endemic": disease_free.no_endemic,
+    "endemic-unique": endemic.unique,
+    "endemic-global": _or_without_outputs(endemic.attracting, endemic.exists),
+    "endemic-local": _or_without_outputs(endemic.stable, endemic.exists),
+    "disease-free-unstable": _or_without_outputs(disease_free.unstable),
+}
+"""The cheapest come first."""
+
+WITH_FUNCTION: dict[str, Callable[[Study, Function], Conclusion]] = {
+    "disease-free-global": disease_free.attracting_by,
+    "endemic-global": endemic.attracting_by,
+}

@@ -1,0 +1,103 @@
+"""A model under a hypothesis, with the steps that have been found for it so far."""
+
+from __future__ import annotations
+
+import inspect
+import json
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ParamSpec, TypeVar
+
+from epiproof.checker import steps
+from epiproof.checker.hypothesis import Hypothesis
+from epiproof.checker.rules.settings import case, values
+from epiproof.checker.signs.statements import Condition
+from epiproof.checker.steps import Fact, Question, Step
+from epiproof.checker.system import System
+from epiproof.model import Model
+from epiproof.theorems.search import encoding
+from epiproof.theorems.search.attempts import Memo
+from epiproof.theorems.search.signs import SignSearch
+from epiproof.theorems.search.splitting import Splitting, splitting
+
+P = ParamSpec("P")
+T = TypeVar("T")
+F = TypeVar("F", bound=Fact)
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """Subjects that differ only in their conditions on R0 share what they have found."""
+
+    model: Model
+    question: Question
+    _memo: Memo = field(default_factory=Memo)
+    _signs: SignSearch = field(default_factory=SignSearch)
+    _steps: dict[Fact, tuple[Step, dict[Any, Any]]] = field(default_factory=dict)
+
+    def with_r0(self, more: Iterable[Condition]) -> Subject:
+        """This subject under ``more`` conditions on R0 alone."""
+        stated = self.question.hypothesis.stated
+        hypothesis = Hypothesis((*(c for c in more if c not in stated), *stated))
+        return replace(self, question=self.question._replace(hypothesis=hypothesis))
+
+    def once(self, key: Hashable, derive: Callable[[], T], uses_r0: bool = True) -> T:
+        """``derive()``, computed once. If it ``uses_r0``, then once for each hypothesis on R0."""
+        return self._memo.once((key, self.question.hypothesis.on_r0 if uses_r0 else ()), derive)
+
+    def searching(self, task: Callable[[], T]) -> T:
+        """``task()``, with a search behind the signs that it asks for."""
+        return self._signs.during(task)[0]
+
+    @property
+    def system(self) -> System:
+        """The equations for positive parameters. No rule has vouched for them."""
+        model, hypothesis = self.question
+        return self.once(System, lambda: System.of(model, *hypothesis.case(())), uses_r0=False)
+
+    @property
+    def splitting(self) -> Splitting:
+        stated = self.question.hypothesis.stated
+        return self.once(Splitting, lambda: splitting(self.model, stated), uses_r0=False)
+
+    def apply(self, rule: Callable[P, F], /, *positional: P.args, **named: P.kwargs) -> F:
+        """Try a rule as the checker will: its formulas are written as text, and read back."""
+        arguments = inspect.signature(rule).bind(*positional, **named).arguments
+        kinds, model = steps.signature(rule), self.question.model
+        facts = {name: fact for name, fact in arguments.items() if isinstance(fact, Fact)}
+        own = (name for name, kind in kinds.items() if kind is not Question and not steps.is_fact(kind))
+        data = {"rule": rule.__name__.replace("_", "-"), "uses": {}, "signs": []}
+        data |= {name: encoding.plain(model, arguments[name]) for name in own}
+
+        def applied() -> Any:
+            uses = {name: self._steps[fact][0] for name, fact in facts.items()}
+            step, proofs = self._signs.during(lambda: steps.apply(self.question, data, uses))
+            self._steps[step.fact] = step, proofs
+            return step.fact
+
+        uses_r0 = Question in kinds.values() and rule not in (case, values)
+        fact: F = self.once((json.dumps(data), *facts.items()), applied, uses_r0)
+        return fact
+
+    def applying(self, rule: Callable[P, F]) -> Callable[P, F]:
+        """``rule`` as a function that applies it in this way."""
+        return lambda *positional, **named: self.apply(rule, *positional, **named)
+
+    def steps_to(self, conclusions: Sequence[Fact]) -> list[dict[str, Any]]:
+        """The field ``steps``: what the ``conclusions`` rest on, each step before its first use."""
+        numbers: dict[Fact, int] = {}
+        listed: list[dict[str, Any]] = []
+
+        def number_of(fact: Fact) -> int:
+            if fact not in numbers:
+                step, proofs = self._steps[fact]
+                uses = {name: number_of(earlier.fact) for name, earlier in step.uses.items()}
+                signs = [encoding.sign(self.question.model, *each) for each in proofs.items()]
+                own = {name: value for name, value in step.data.items() if name != "signs"}
+                listed.append(own | {"uses": uses, "signs": signs})
+                numbers[fact] = len(listed)
+            return numbers[fact]
+
+        for conclusion in conclusions:
+            number_of(conclusion)
+        return listed

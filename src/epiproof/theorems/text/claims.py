@@ -1,0 +1,136 @@
+"""What a theorem states and what each of its steps shows, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy as sp
+
+from epiproof.checker.certificate import Checked
+from epiproof.checker.hypothesis import Hypothesis
+from epiproof.checker.model import R0, Point
+from epiproof.checker.rules.conclusions import NAMES, Conclusion
+from epiproof.checker.rules.next_generation import Reproduction
+from epiproof.checker.rules.positivity import Lipschitz
+from epiproof.checker.signs.statements import Condition
+from epiproof.checker.steps import Step
+from epiproof.theorems.statements import statement
+from epiproof.theorems.text import forms
+from epiproof.theorems.text.notation import Notation, joined
+
+RELATIONS = {"<": "<", "<=": r"\le", ">": ">"}
+_SHOWN = {
+    "endemic-exists": "there is an endemic equilibrium, and at each one all states are positive",
+    "extinction": "an infected state tends to zero on every non-negative solution",
+    "two-equilibria": "there are two endemic equilibria",
+    "unstable-equilibrium": "an endemic equilibrium is unstable",
+    "negative-state": "a solution with non-negative initial data becomes negative",
+}
+
+
+def sentence(
+    tex: Notation, name: str, stated: Sequence[Condition], totals: Iterable[tuple[sp.Expr, sp.Expr]]
+) -> str:
+    """The statement of this name under this hypothesis."""
+    hypothesis, conditions = Hypothesis(tuple(stated)), tex.hypothesis(stated)
+    if hypothesis.zeros or hypothesis.may_vanish:
+        scope = f"For all parameters with {conditions}, and otherwise positive"
+    else:
+        scope = "For all positive parameters" + f" with {conditions}" * bool(stated)
+    levels = joined(f"${tex(form, whole=True)} = {tex(level)}$" for level, form in totals)
+    return f"{scope}{f', on the set where {levels}' * bool(levels)}, {statement(name).conclusion}."
+
+
+def theorem(tex: Notation, checked: Checked) -> str:
+    """What a certificate proves or refutes, with whatever is needed to read that in one way only."""
+    name, (model, hypothesis) = checked.data["name"], checked.question
+    sentences = [sentence(tex, name, hypothesis.stated, model.totals)]
+    facts = [step.fact for step in checked.steps] if checked.data["holds"] else []
+    if name == "bounded" and any(isinstance(fact, Lipschitz) and fact.divisors for fact in facts):
+        sentences.append("This is for initial data at which the equations are defined.")
+    if facts and all(isinstance(step.fact, Conclusion) and step.fact.from_boundary for step in checked.last):
+        sentences.append("It even attracts every solution with non-negative initial data.")
+    for number in [fact for fact in facts if isinstance(fact, Reproduction)][:1]:
+        if "stable" in number.free.working and (hypothesis.on_r0 or name.startswith("disease-free")):
+            sentences.append(
+                f"The disease-free equilibrium is the one with {occupied(tex, number.free.state)}."
+            )
+        if number.formula is not None and any(c.expr not in (R0 - 1, 1 - R0) for c in hypothesis.on_r0):
+            sentences.append(f"Here ${tex(R0)} = {tex(number.formula)}$.")
+    return " ".join(sentences)
+
+
+def occupied(tex: Notation, state: Point) -> str:
+    """The values that are not zero, as a phrase."""
+    return (
+        joined(f"${tex(x)} = {tex(value)}$" for x, value in state.items() if value != 0) or "all states zero"
+    )
+
+
+def zero(tex: Notation, states: Iterable[sp.Symbol]) -> str:
+    return " = ".join([*map(tex, dict.fromkeys(states)), "0"])
+
+
+def bound(tex: Notation, form: sp.Expr, level: sp.Expr) -> str:
+    if form.could_extract_minus_sign():
+        return rf"{tex(-form)} \ge {tex(-level)}"
+    return rf"{tex(form)} \le {tex(level)}"
+
+
+def claim(tex: Notation, step: Step) -> str:
+    """What a step shows, as a clause. It is empty for a step that only prepares others."""
+    fact: Any = step.fact
+    rule, given = step.data["rule"], step.arguments
+    if rule in ("bounded-solutions", "persistent-infection", "of-a-part"):
+        return ""
+    if rule == "endemic-equilibrium":
+        return f"there is an endemic equilibrium near {tex.point(fact.states)}"
+    if isinstance(fact, Conclusion):
+        return statement(fact.name).conclusion if fact.name in NAMES else _SHOWN[fact.name]
+    entire = "on every entire solution"
+    if floored := getattr(fact, "floored", ()):
+        entire += f" that keeps {'all states' if len(floored) == len(fact.system.states) else tex.listed(floored)} away from zero"
+    match rule:
+        case "values":
+            return (
+                f"take {joined(f'${tex(p)} = {tex(value)}$' for p, value in fact.system.fixed.items())}"
+                * bool(fact.system.fixed)
+            )
+        case "positivity":
+            return "no state becomes negative, and a positive state stays positive"
+        case "boundedness":
+            uniform = ", with one eventual bound for all of them" * fact.is_uniform
+            return f"solutions with non-negative initial data stay non-negative and are bounded{uniform}"
+        case "disease-free-equilibrium" if not tex.is_rounded:
+            return f"the disease-free equilibrium has {occupied(tex, fact.state)}"
+        case "next-generation" if fact.formula is None or sp.count_ops(fact.formula) > forms.LONGEST_PRINTED:
+            return f"the basic reproduction number ${tex(R0)}$ is the spectral radius of the next-generation matrix"
+        case "next-generation":
+            is_number = fact.formula.is_number
+            value = rf"\approx {tex.number(float(fact.formula))}" if is_number else f"= {tex(fact.formula)}"
+            return f"the basic reproduction number is ${tex(R0)} {value}$"
+        case "threshold" if fact.working:
+            return f"the parameters give ${tex(R0)} {RELATIONS[fact.relation]} 1$"
+        case "entire-solutions" if fact.working["laws"]:
+            return f"{entire}, " + joined(
+                f"${tex(law[0], whole=True)} = {tex(law[-1])}$" for law in fact.working["laws"]
+            )
+        case "barrier" | "barrier-with-memory":
+            return f"{entire}, ${bound(tex, given['form'], given['level'])}$"
+        case "upper-bounds":
+            return f"{entire}, " + joined(
+                f"${bound(tex, x, given['free'].point[x])}$" for x in given["block"]
+            )
+        case "extinction" | "extinction-at-threshold":
+            return f"{entire}, ${zero(tex, given['block'])}$"
+        case "host-persistence" | "persistence":
+            verb = "eventually exceeds" if len(fact.states) == 1 else "eventually exceed"
+            return f"{tex.listed(fact.states)} {verb} a positive bound that is the same for all positive initial data"
+        case "counterexample":
+            return "these values satisfy the hypothesis" * bool(given["question"].hypothesis.stated)
+    return ""
+
+
+def capitalised(clause: str) -> str:
+    return clause[:1].upper() + clause[1:]

@@ -1,0 +1,169 @@
+"""The classical theorems that proofs cite, in the form in which the checker's rules apply them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Classical(NamedTuple):
+    """A theorem of the literature, and where it can be read. Its symbols are local to its statement."""
+
+    name: str
+    statement: str
+    source: str
+
+
+_SMITH = "Smith, Monotone Dynamical Systems, 1995"
+_HALE = "Hale, Ordinary Differential Equations, 1980"
+_SMITH_THIEME = "Smith and Thieme, Dynamical Systems and Population Persistence, 2011"
+
+POSITIVITY = Classical(
+    "Invariance of the non-negative cone",
+    r"Let $f$ be locally Lipschitz, with $f_i \ge 0$ wherever $x_i = 0$ and all other states, past or present, are "
+    "non-negative. Then solutions of $x' = f$ are unique, non-negative initial data give non-negative solutions, "
+    "and a state that is once positive stays positive.",
+    _SMITH,
+)
+GRONWALL = Classical(
+    "Gronwall's inequality",
+    r"Let $m > 0$. If $y' \le a - my$, then $y$ is bounded above and $\limsup y \le a/m$. If $y' \ge a - my$ with "
+    r"$a \ge 0$, then a positive $y$ stays positive and $\liminf y \ge a/m$.",
+    _HALE,
+)
+VARIATION = Classical(
+    "The variation of constants",
+    r"If $y' = u(t) - my$ with $m > 0$, then $y$ stays near $u^*/m$ if it is so at first and $u$ stays near $u^*$, "
+    "and it converges to $u^*/m$ if $u$ converges to $u^*$.",
+    _HALE,
+)
+NEXT_GENERATION = Classical(
+    "The next-generation theorem",
+    r"Let $F \ge 0$, let $V$ be a non-singular M-matrix, and let $r$ be the spectral radius of $FV^{-1}$. Then $r - 1$ "
+    "has the sign of the largest real part of an eigenvalue of $F - V$. A matrix with no positive entry off its "
+    "diagonal is a non-singular M-matrix just if its leading principal minors are positive.",
+    "van den Driessche and Watmough, Math. Biosci. 180, 2002",
+)
+LINEARISATION = Classical(
+    "Linearised stability",
+    "An equilibrium is locally asymptotically stable if all its characteristic roots have negative real parts, and "
+    "unstable if one has a positive real part. A linear system is cooperative if no coefficient is negative, apart "
+    "from that of each present state in its own equation. Such a system is stable, or has a positive root, just "
+    "if the same system without its delays does.",
+    _SMITH,
+)
+ROUTH_HURWITZ = Classical(
+    "The Routh-Hurwitz criterion",
+    r"The roots of $z^n + a_1 z^{n-1} + \dots + a_n$ have negative real parts if all the $a_k$ and the Hurwitz "
+    r"determinants of orders $n - 1, n - 3, \dots$ are positive (the form of Liénard and Chipart).",
+    "Gantmacher, The Theory of Matrices, 1959",
+)
+FLUCTUATION = Classical(
+    "The fluctuation lemma",
+    "A bounded function comes arbitrarily near its supremum at times when its derivative is arbitrarily near 0. So "
+    r"if a function $y$ of the state has $y' < 0$ wherever $y > c$, then $y \le c$ on every entire solution.",
+    _SMITH_THIEME,
+)
+COMPARISON = Classical(
+    "The comparison theorem",
+    r"If $y' \le Ay$ for a cooperative linear system $A$, with or without delays, then $y$ stays below the solution "
+    r"of $z' = Az$ with the same initial data. If $A$ is stable and $y$ is bounded for all real $t$, then $y \le 0$.",
+    _SMITH,
+)
+PERRON = Classical(
+    "The Perron vector as a Lyapunov function",
+    r"Let $y' = Ay - f$ with $f \ge 0$, where $A$ is cooperative and irreducible and has no eigenvalue with a positive "
+    r"real part. With its positive left eigenvector $w$, and an integral for each delay, $w \cdot y$ does not "
+    r"increase. If $f \ne 0$ on every entire solution with $y > 0$, and $y$ is positive or zero on each entire "
+    "solution, then $y = 0$ on all of them.",
+    "after Shuai and van den Driessche, SIAM J. Appl. Math. 73, 2013",
+)
+LIMIT_SETS = Classical(
+    "Invariance of limit sets",
+    "The limit set of a bounded solution attracts it, and consists of entire solutions. From an unstable equilibrium "
+    "there leaves an entire solution that stays near it at all earlier times. So let all limit sets lie in a closed "
+    "set that contains a neighbourhood of an equilibrium. If that equilibrium is the only entire solution in the "
+    "set, it is globally asymptotically stable.",
+    _SMITH_THIEME,
+)
+LASALLE = Classical(
+    "LaSalle's invariance principle",
+    r"Let a function or functional $V$ be smooth on a compact invariant set, with $V' \le 0$. Then the limit sets of "
+    "each solution in it, forwards and backwards in time, are invariant and have $V' = 0$. If the only such set is "
+    "one equilibrium, then $V$ is constant on that solution, which is therefore the equilibrium.",
+    "LaSalle, The Stability of Dynamical Systems, 1976",
+)
+PERSISTENCE = Classical(
+    "The persistence theorem",
+    "Let all solutions have one eventual bound, and let $y$ be a sum of states that stays positive once it is. Let "
+    "an equilibrium be the only entire solution with $y = 0$, and let no solution with $y > 0$ stay near it for all "
+    r"$t \ge 0$. Then one compact invariant set, on which $y > 0$, contains the limit set of every solution with "
+    "$y > 0$.",
+    _SMITH_THIEME,
+)
+COEXISTENCE = Classical(
+    "The coexistence theorem",
+    "A dissipative and uniformly persistent flow on a convex set has an equilibrium in the compact invariant set "
+    "that attracts the persistent solutions.",
+    "Zhao, Dynamical Systems in Population Biology, 2003",
+)
+INDEX = Classical(
+    "The index theorem",
+    "Let a smooth flow on a convex set have a compact attractor in its interior. If the Jacobian $J$ is "
+    r"non-singular at each equilibrium there, the signs of $\det(-J)$ at these equilibria add up to 1.",
+    "Hofbauer, An index theorem for dissipative semiflows, 1990",
+)
+DESCARTES = Classical(
+    "Descartes' rule of signs",
+    "A real polynomial that is not zero has at most as many positive roots as its coefficients have changes of sign.",
+    "Basu, Pollack and Roy, Algorithms in Real Algebraic Geometry, 2006",
+)
+DULAC = Classical(
+    "The theorems of Dulac and of Poincaré and Bendixson",
+    r"Let $B$ and $f$ be continuously differentiable. If $\operatorname{div}(Bf) < 0$ on a convex open set of the "
+    "plane, then $x' = f$ has no cycle and no homoclinic loop in it. If the set holds one equilibrium, that is the "
+    "only solution that stays in a compact part of it for all real $t$.",
+    "Perko, Differential Equations and Dynamical Systems, 2001",
+)
+LI_MULDOWNEY = Classical(
+    "The theorem of Li and Muldowney",
+    "Let a continuously differentiable flow on a convex open set have a compact attractor and one equilibrium, and "
+    "let $M$ be the second additive compound of its Jacobian. If on the attractor some norm, which may depend "
+    "smoothly on the state, decreases strictly along the solutions of $v' = Mv$, that equilibrium is the attractor.",
+    "Li and Muldowney, SIAM J. Math. Anal. 27, 1996",
+)
+KRAWCZYK = Classical(
+    "Krawczyk's test",
+    "If $z - Yf(z) + (1 - Yf'(Z))(Z - z)$ lies in the interior of the box $Z$ about $z$, for some matrix $Y$, then $f$ "
+    "has exactly one zero in $Z$. The test is evaluated in ball arithmetic, which bounds every rounding error.",
+    "Neumaier, Interval Methods for Systems of Equations, 1990",
+)
+
+BY_RULE = {
+    "positivity": POSITIVITY,
+    "boundedness": GRONWALL,
+    "next-generation": NEXT_GENERATION,
+    "disease-free-stability": LINEARISATION,
+    "disease-free-instability": LINEARISATION,
+    "barrier": FLUCTUATION,
+    "barrier-with-memory": FLUCTUATION,
+    "upper-bounds": COMPARISON,
+    "extinction": COMPARISON,
+    "extinction-at-threshold": PERRON,
+    "dies-out": LIMIT_SETS,
+    "disease-free-attraction": LIMIT_SETS,
+    "disease-free-lasalle": LASALLE,
+    "host-persistence": PERSISTENCE,
+    "persistence": PERSISTENCE,
+    "coexistence": COEXISTENCE,
+    "index": INDEX,
+    "descartes": DESCARTES,
+    "routh-hurwitz": ROUTH_HURWITZ,
+    "endemic-lasalle": LASALLE,
+    "dulac": DULAC,
+    "li-muldowney": LI_MULDOWNEY,
+    "with-outputs": VARIATION,
+    "endemic-equilibrium": KRAWCZYK,
+    "invasion": LINEARISATION,
+    "unstable-root": LINEARISATION,
+}
+"""The theorem on which each rule chiefly rests. The other rules need only the definitions."""

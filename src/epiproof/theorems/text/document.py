@@ -1,0 +1,207 @@
+"""A text with numbered equations and results, and its LaTeX and HTML.
+
+Sentences hold mathematics between ``$`` signs, and cross-references as made by :func:`reference`.
+"""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from epiproof import typesetting
+from epiproof.theorems.text.classical import Classical
+
+_REFERENCE = re.compile("⟦(.*?)⟧")
+_MATHEMATICS = re.compile(r"\$([^$]*)\$")
+_AS_TYPED = (
+    (r"\$|\\left|\\right", ""),
+    (r"\bR_(\{0\}|0)", "R0"),
+    (r"([_^])\{([\w*]+)\}", r"\1\2"),
+    (r"\\leq?\b", "<="),
+    (r"\\geq?\b", ">="),
+    (r"\\frac\{([^{}]*)\}\{([^{}]*)\}", r"(\1)/(\2)"),
+    (r"\\(?=[A-Za-z])", ""),
+)
+_CLOSING = (
+    "The algebra above has been checked in exact arithmetic, from a certificate. The classical results that it "
+    "relies on are used in the following forms, in which the symbols are local to each statement."
+)
+
+
+class Display(NamedTuple):
+    """Formulas, each with its punctuation. The display is numbered if some sentence refers to its label."""
+
+    formulas: Sequence[str]
+    label: str
+
+
+Paragraph = list[str | Display]
+
+
+@dataclass
+class Passage:
+    """A theorem, lemma or proposition with its proof. With no ``kind``, the paragraphs are running text."""
+
+    kind: str = ""
+    label: str = ""
+    statement: str = ""
+    paragraphs: list[Paragraph] = field(default_factory=list)
+    topic: str = ""
+    """The name of the statement for whose sake it is written."""
+
+
+def reference(label: str) -> str:
+    """A cross-reference to an equation, which prints in brackets, or to a result, which prints with its kind."""
+    return f"⟦{label}⟧"
+
+
+class Document:
+    """Passages in order, and the classical theorems that they cite. ``prefix`` keeps its labels apart from others'."""
+
+    def __init__(self, passages: Sequence[Passage], cited: Sequence[Classical], prefix: str) -> None:
+        self.passages = [passage for passage in passages if passage.kind or any(passage.paragraphs)]
+        self.cited, self.prefix = cited, prefix
+        items = [item for passage in self.passages for paragraph in passage.paragraphs for item in paragraph]
+        sentences = [
+            *(item for item in items if isinstance(item, str)),
+            *(p.statement for p in self.passages),
+        ]
+        wanted = {label for sentence in sentences for label in _REFERENCE.findall(sentence)}
+        displays = [item.label for item in items if isinstance(item, Display) and item.label in wanted]
+        self.equations = {label: k for k, label in enumerate(displays, 1)}
+        self.results = {p.label: p.kind for p in self.passages if p.kind}
+
+    def _name(self, label: str) -> str:
+        """What a reference prints where nothing counts for us. A lone theorem needs no number."""
+        if label in self.equations:
+            return f"({self.equations[label]})"
+        alike = [each for each, kind in self.results.items() if kind == self.results[label]]
+        is_alone = len(alike) == 1 and self.results[label] != "Lemma"
+        return self.results[label] + ("" if is_alone else f" {alike.index(label) + 1}")
+
+    def latex(self, title: str = "") -> str:
+        """With a ``title``, a section that needs amsmath and amsthm. Without, a fragment that needs only amsmath."""
+        lines = [r"\begingroup\sloppy"]
+        if title:
+            kinds = dict.fromkeys(self.results.values())
+            declared = (
+                rf"\ifcsname {k.lower()}\endcsname\else\newtheorem{{{k.lower()}}}{{{k}}}\fi" for k in kinds
+            )
+            lines = [rf"\section{{{title}}}\label{{{self.prefix}:section}}", *declared, *lines]
+        for passage in self.passages:
+            body = "\n\n".join(
+                "\n".join(self._latex(item, bool(title)) for item in p) for p in passage.paragraphs if p
+            )
+            statement, name = self._latex(passage.statement, bool(title)), passage.kind.lower()
+            if not passage.kind:
+                lines += [body, ""]
+            elif title:
+                lines += [
+                    rf"\begin{{{name}}}\label{{{self.prefix}:{passage.label}}}",
+                    statement,
+                    rf"\end{{{name}}}",
+                ]
+                lines += [r"\begin{proof}", body, r"\end{proof}", ""]
+            else:
+                lines += [
+                    rf"\medskip\noindent\textbf{{{self._name(passage.label)}.}} \emph{{{statement}}}",
+                    "",
+                ]
+                lines += [
+                    r"\smallskip\noindent\emph{Proof.} " + body + r"\nobreak\hfill\rule{1ex}{1ex}\medskip",
+                    "",
+                ]
+        if self.cited:
+            lines += [r"\medskip\noindent " + _CLOSING, r"\begin{itemize}\small"]
+            for k, each in enumerate(self.cited, 1):
+                name, rest = (
+                    typesetting.prose(each.name),
+                    typesetting.prose(f"({each.source}). {each.statement}"),
+                )
+                lines.append(rf"\item[{{[C{k}]}}] \emph{{{name}}} {rest}")
+            lines.append(r"\end{itemize}")
+        return "\n".join([*lines, r"\par\endgroup"]) + "\n"
+
+    def _latex(self, item: str | Display, is_counted: bool) -> str:
+        if isinstance(item, Display):
+            return typesetting.display(
+                item.formulas, f"{self.prefix}:{item.label}" * (item.label in self.equations)
+            )
+
+        def cited(label: str) -> str:
+            if label in self.equations:
+                return rf"\eqref{{{self.prefix}:{label}}}"
+            return (
+                rf"{self.results[label]}~\ref{{{self.prefix}:{label}}}" if is_counted else self._name(label)
+            )
+
+        return "".join(
+            cited(part) if k % 2 else typesetting.prose(part) for k, part in enumerate(_REFERENCE.split(item))
+        )
+
+    def html(self, passages: Iterable[Passage]) -> str:
+        """Some of the passages. The proofs of lemmas are folded."""
+        parts = []
+        for passage in passages:
+            paragraphs = [self._html(paragraph) for paragraph in passage.paragraphs if paragraph]
+            if passage.kind:
+                heading = f"<strong>{self._name(passage.label)}.</strong> {self._sentence(passage.statement)}"
+                paragraphs[-1] += " ∎"
+                if passage.kind != "Lemma":
+                    paragraphs = [heading, f"<em>Proof.</em> {paragraphs[0]}", *paragraphs[1:]]
+            body = "".join(f'<div style="margin:.6em 0">{paragraph}</div>' for paragraph in paragraphs)
+            parts.append(folded(heading, body) if passage.kind == "Lemma" else body)
+        return "".join(parts)
+
+    def cited_html(self) -> str:
+        entries = (
+            f"<p>[C{k}] <em>{marked(each.name)}</em> ({marked(each.source)}). {marked(each.statement)}</p>"
+            for k, each in enumerate(self.cited, 1)
+        )
+        return folded("<em>The classical results that are cited</em>", "".join(entries)) if self.cited else ""
+
+    def _html(self, paragraph: Paragraph) -> str:
+        return " ".join(
+            self._sentence(item) if isinstance(item, str) else self._display(item) for item in paragraph
+        )
+
+    def _sentence(self, text: str) -> str:
+        return marked(_REFERENCE.sub(lambda match: self._name(match[1]), text))
+
+    def _display(self, display: Display) -> str:
+        formulas = "".join(
+            f'<span style="display:inline-block;margin:.2em 1.5em .2em 0">{_spans(formula, True)}</span>'
+            for formula in display.formulas
+        )
+        number = f"<div>{self._name(display.label)}</div>" if display.label in self.equations else ""
+        return (
+            '<div style="display:flex;align-items:center;margin:.3em 0 .3em 1.2em">'
+            f'<div style="flex:1;min-width:0;overflow:auto hidden">{formulas}</div>{number}</div>'
+        )
+
+
+def folded(summary: str, body: str) -> str:
+    return f'<details style="margin:.6em 0"><summary>{summary}</summary>{body}</details>'
+
+
+def _spans(formula: str, is_displayed: bool = False) -> str:
+    style = r"\displaystyle " * is_displayed
+    parts: Iterator[str] = (html.escape(style + part) for part in typesetting.breakable(formula))
+    return "<wbr>".join(rf'<span class="math notranslate">\({part}\)</span>' for part in parts)
+
+
+def marked(text: str) -> str:
+    """Escaped HTML, with the mathematics marked as both Jupyter and Sphinx expect."""
+    return "".join(
+        _spans(part) if k % 2 else html.escape(part) for k, part in enumerate(_MATHEMATICS.split(text))
+    )
+
+
+def unmarked(text: str) -> str:
+    """A short sentence for a terminal, with the commonest commands of its mathematics spelled as one types them."""
+    for pattern, typed in _AS_TYPED:
+        text = re.sub(pattern, typed, text)
+    return text

@@ -1,0 +1,319 @@
+"""Certificates about one model as definitions, lemmas and theorems, in which each fact is proved once."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Hashable, Iterator, Sequence
+
+import sympy as sp
+
+from epiproof.checker.certificate import Checked
+from epiproof.checker.model import R0, Equations
+from epiproof.checker.obligations import vanishes
+from epiproof.checker.rules.conclusions import Conclusion
+from epiproof.checker.steps import Step
+from epiproof.theorems.text import (
+    claims,
+    on_counterexamples,
+    on_endemic,
+    on_extinction,
+    on_solutions,
+    on_threshold,
+)
+from epiproof.theorems.text.document import Document, Passage
+from epiproof.theorems.text.notation import Notation, joined
+from epiproof.theorems.text.writer import Writer
+
+_ARGUED_IN = (on_solutions, on_threshold, on_extinction, on_endemic)
+_DEFINITIONS = ("case", "without-delays", "without-outputs", "disease-free-equilibrium", "next-generation")
+"""The rules that are told in running text, before the first result that needs them."""
+_LEMMAS = ("boundedness", "host-persistence", "persistence")
+"""The rules that become lemmas, as does every conclusion on which another argument builds."""
+_RESTATING = {
+    "bounded-solutions": "bounded",
+    "persistent-infection": "persistent",
+    "same-equilibria": "undelayed",
+    "with-outputs": "part",
+    "of-a-part": "part",
+}
+"""The rules that add little to one of their arguments, which is therefore proved in the same passage."""
+_NEW_PARAGRAPH = (
+    "boundedness",
+    "extinction",
+    "extinction-at-threshold",
+    "disease-free-lasalle",
+    "disease-free-attraction",
+    "endemic-lasalle",
+    "dulac",
+    "li-muldowney",
+)
+_ON_ENTIRE_SOLUTIONS = (
+    *_LEMMAS[1:],
+    "barrier",
+    "extinction",
+    "extinction-at-threshold",
+    "disease-free-lasalle",
+)
+
+
+def document(certificates: Sequence[Checked], remarks: Sequence[str] = ()) -> Document:
+    """The text of ``certificates``, which are about one model, and then some closing ``remarks``."""
+    if not certificates:
+        return Document([Passage(paragraphs=[list(remarks)])], [], "ep")
+    first = certificates[0]
+    w = Writer(Notation.of(first.data, first.question.model))
+    for checked in certificates:
+        w.tex.lags.maps.append(checked.question.model.lags)
+        w.given = tuple(checked.data["given"])
+        for step in checked.steps:
+            w.key(step)
+    _introduction(w, certificates)
+    for checked in _in_order(w, certificates):
+        (_theorem if checked.data["holds"] else _proposition)(w, checked)
+    w.begin()
+    w.say(*remarks)
+    content = json.dumps([checked.data for checked in certificates], sort_keys=True).encode()
+    return Document(w.passages, w.cited, "ep" + hashlib.sha256(content).hexdigest()[:6])
+
+
+def _ancestors(step: Step) -> Iterator[Step]:
+    """``step`` and all that it rests on, each once and after those that it uses."""
+    seen: set[int] = set()
+
+    def visit(each: Step) -> Iterator[Step]:
+        if id(each) not in seen:
+            seen.add(id(each))
+            for used in each.uses.values():
+                yield from visit(used)
+            yield each
+
+    return visit(step)
+
+
+def _stated_by(step: Step) -> list[Step]:
+    """The steps whose facts a result states, if ``step`` is its last one."""
+    is_restated = step.data["rule"] in ("bounded-solutions", "persistent-infection")
+    return [step, *(step.uses.values() if is_restated else ())]
+
+
+def _in_order(w: Writer, certificates: Sequence[Checked]) -> list[Checked]:
+    """The certificates in their own order, except that a theorem comes before those that use it."""
+    ordered: list[Checked] = []
+
+    def place(checked: Checked) -> None:
+        if not any(checked is each for each in ordered):
+            own = {w.key(step) for last in checked.last for step in _stated_by(last)}
+            used = set(map(w.key, checked.steps)) - own
+            for other in certificates:
+                if any(w.key(step) in used for last in other.last for step in _stated_by(last)):
+                    place(other)
+            ordered.append(checked)
+
+    for checked in certificates:
+        place(checked)
+    return ordered
+
+
+def _abbreviated(w: Writer, model: Equations) -> tuple[dict[sp.Symbol, sp.Expr], dict[str, sp.Expr]]:
+    """The equations in the author's abbreviations, and the definitions of those that they use."""
+    helpers = {name: model.with_lags(value) for name, value in model.helpers.items()}
+    helpers = {name: value for name, value in helpers.items() if value.free_symbols and not value.is_Atom}
+    back = {sp.Symbol(name): value for name, value in helpers.items()}
+
+    def short(expr: sp.Expr, own: str = "") -> sp.Expr:
+        terms = w.tex.terms(expr)
+        for name, value in sorted(helpers.items(), key=lambda pair: -sp.count_ops(pair[1])):
+            if name != own and value != helpers.get(own) and not value.is_Add:
+                tried = [term.subs(value, sp.Symbol(name)) for term in terms]
+                terms = [
+                    new if vanishes(new.xreplace(back) - old.xreplace(back)) else old
+                    for new, old in zip(tried, terms, strict=True)
+                ]
+        w.tex.keep_order(terms)
+        return sp.Add(*terms)
+
+    rates = {x: short(model.with_lags(rate)) for x, rate in model.rates.items()}
+    used: dict[str, sp.Expr] = {}
+    while True:
+        parts = sp.Tuple(*rates.values(), *used.values())
+        sums = parts.atoms(sp.Add)
+        new = [
+            n
+            for n, v in helpers.items()
+            if n not in used and (parts.has(sp.Symbol(n)) or v in sums or -v in sums)
+        ]
+        if not new:
+            return rates, used
+        used |= {name: short(helpers[name], name) for name in new}
+
+
+def _introduction(w: Writer, certificates: Sequence[Checked]) -> None:
+    tex, model = w.tex, certificates[0].question.model
+    rates, helpers = _abbreviated(w, model)
+    for name, value in helpers.items():
+        if value.is_Add:
+            tex.abbreviate(name, model.with_lags(model.helpers[name]))
+    w.begin()
+    w.say("Consider the system")
+    w.display((f"{tex(x)}' = {tex(rate)}" for x, rate in rates.items()), "," if helpers else ".", key="model")
+    if helpers:
+        w.say("where")
+        w.display(f"{tex(sp.Symbol(name))} = {tex(value, whole=True)}" for name, value in helpers.items())
+    standing = [c for c in certificates[0].question.hypothesis.stated if not c.expr.has(R0)]
+    w.say(
+        f"The parameters satisfy {tex.hypothesis(standing)}, and are otherwise positive."
+        if standing
+        else "All parameters are positive."
+    )
+    if levels := joined(f"${tex(form, whole=True)} = {tex(level)}$" for level, form in model.totals):
+        w.say(
+            f"We work on the set where {levels}. It is invariant, since there the rates in each total add up to zero."
+        )
+    names, rules = (
+        {checked.data["name"] for checked in certificates},
+        {step.data["rule"] for c in certificates for step in c.steps},
+    )
+    if names != {"bounded"}:
+        verb = "states are" if model.infected[1:] else "state is"
+        w.say(
+            f"The infected {verb} {tex.listed(model.infected)}. An equilibrium is endemic if every infected state is "
+            "positive and no other is negative."
+        )
+    if any(step.fact.system.is_delayed for checked in certificates for step in checked.steps):
+        w.say("Initial data are continuous functions on the interval of the longest delay.")
+    if names & {"disease-free-global", "endemic-global", "persistent"}:
+        w.say("Initial data are positive if every state is.")
+    laws = any(step.fact.working.get("laws") for checked in certificates for step in checked.steps)
+    if laws or not rules.isdisjoint(_ON_ENTIRE_SOLUTIONS):
+        divisors = any(
+            getattr(step.fact, "divisors", ()) for checked in certificates for step in checked.steps
+        )
+        w.say(
+            f"An entire solution is one that is defined, non-negative and bounded for all real ${tex.letter('time')}$"
+            f"{', with every denominator bounded away from zero' * divisors}. Equilibria are entire solutions, and "
+            "the limit set of a bounded solution consists of them."
+        )
+    defines_r0 = "next-generation" in rules and all(checked.data["holds"] for checked in certificates)
+    if any(checked.question.hypothesis.on_r0 for checked in certificates) and not defines_r0:
+        w.say(
+            f"We write ${tex(R0)}$ for the basic reproduction number, the spectral radius of the next-generation matrix."
+        )
+
+
+def _argument(step: Step, is_numeric: bool) -> Callable[[Writer, Step], None] | None:
+    """The function of the same name as the step's rule. A rule that only prepares others has none."""
+    modules = (on_counterexamples, *_ARGUED_IN) if is_numeric else _ARGUED_IN
+    name = step.data["rule"].replace("-", "_")
+    return next((getattr(module, name) for module in modules if hasattr(module, name)), None)
+
+
+def _tell(w: Writer, step: Step, is_numeric: bool = False) -> None:
+    """Argue ``step`` in the present passage, after whatever it uses that has not been argued yet."""
+    key, passage = w.key(step), w.passages[-1]
+    if key in w.told:
+        is_region = hasattr(step.fact, "faces") and w.told[key] is not passage
+        if is_region and w.is_first(f"recalled {key} {len(w.passages)}"):
+            _recall(w, step)
+        return
+    for used in sorted(step.uses.values(), key=lambda each: each.data["rule"] != "values"):
+        _tell(w, used, is_numeric)
+    w.told[key] = passage
+    rule = step.data["rule"]
+    if (argue := _argument(step, is_numeric)) and not (is_numeric and rule == "lipschitz"):
+        if rule in _NEW_PARAGRAPH and sum(len(str(item)) for item in passage.paragraphs[-1]) > 400:
+            w.paragraph()
+        argue(w, step)
+
+
+def _recall(w: Writer, step: Step) -> None:
+    """Cite the proof that has already shown what holds on the entire solutions."""
+    regions = [each for each in _ancestors(step) if hasattr(each.fact, "faces")]
+    clauses = [clause for each in regions if (clause := claims.claim(w.tex, each))]
+    if clauses:
+        scope = clauses[0].partition(", $")[0]
+        w.say(
+            f"By {w.source(step)}, {scope} we have {joined(clause.removeprefix(scope + ', ') for clause in clauses)}."
+        )
+        w.is_first(f"entire solutions {len(w.passages)}")
+
+
+def _needs_lemma(step: Step, user: Step) -> bool:
+    is_restated = step is user.uses.get(_RESTATING.get(user.data["rule"], ""))
+    return not is_restated and (step.data["rule"] in _LEMMAS or isinstance(step.fact, Conclusion))
+
+
+def _prepare(w: Writer, step: Step, checked: Checked, seen: set[Hashable]) -> None:
+    """Write the definitions and the lemmas that the proof of ``step`` needs."""
+    for used in step.uses.values():
+        if w.key(used) in w.told:
+            continue
+        if w.key(used) not in seen:
+            seen.add(w.key(used))
+            _prepare(w, used, checked, seen)
+        if used.data["rule"] in _DEFINITIONS:
+            if w.passages[-1].kind or used.data["rule"] != "next-generation":
+                w.begin()
+            _tell(w, used)
+        elif _needs_lemma(used, step):
+            _state(w, "Lemma", _lemma(w, used, checked), [used], checked)
+
+
+def _lemma(w: Writer, step: Step, checked: Checked) -> str:
+    hypothesis, system = checked.question.hypothesis, step.fact.system
+    assumed = any(each.data["rule"] == "assumption" for each in _ancestors(step))
+    conditions = [f"${w.tex(p)} > 0$" for p in hypothesis.may_vanish if p not in system.fixed]
+    conditions += [w.tex.hypothesis(hypothesis.on_r0)] * assumed
+    equations = on_solutions.equations_of(w, system)
+    scope = [f"if {joined(conditions)}, then"] * bool(conditions) + [f"for system {equations},"] * (
+        equations != w.displayed("model")
+    )
+    return claims.capitalised(" ".join([*scope, claims.claim(w.tex, step)])) + "."
+
+
+def _state(w: Writer, kind: str, statement: str, last: Sequence[Step], checked: Checked) -> None:
+    passage = w.begin(kind, statement, checked.data["name"])
+    for step in last:
+        if len(last) > 1:
+            optional, fixed = checked.question.hypothesis.may_vanish, step.fact.system.fixed
+            w.paragraph()
+            signs = (f"${w.tex(p)} = 0$" if fixed.get(p) == 0 else f"${w.tex(p)} > 0$" for p in optional)
+            w.say(f"Let {joined(signs)}.")
+        if earlier := next((each for each in _stated_by(step) if w.key(each) in w.told), None):
+            w.say(f"This is shown in {w.source(earlier)}.")
+        _tell(w, step, not checked.data["holds"])
+        for each in _stated_by(step):
+            w.told.setdefault((w.key(each), "stated"), passage)
+
+
+def _theorem(w: Writer, checked: Checked) -> None:
+    for last in checked.last:
+        _prepare(w, last, checked, set())
+    statement, (last, *others) = claims.theorem(w.tex, checked), checked.last
+    if last.data["rule"] == "bounded-solutions" and all(
+        each.arguments["bounded"].is_uniform for each in checked.last
+    ):
+        statement += " One eventual bound serves all solutions."
+    if last.data["rule"] == "persistent-infection" and not others:
+        system = last.fact.system
+        more = [x for x in last.arguments["persistent"].states if x not in system.infected]
+        statement += f" The same holds for {w.tex.listed(more)}." * bool(more)
+    _state(w, "Theorem", statement, checked.last, checked)
+
+
+def _proposition(w: Writer, checked: Checked) -> None:
+    (last,), statement = checked.last, claims.theorem(w.tex, checked)
+    w.begin("Proposition", f"It is false that, {statement[0].lower()}{statement[1:]}", checked.data["name"])
+    w.tex.is_rounded = True
+    contrary, number = last.uses["contrary"], last.uses.get("number")
+    setting = next(_ancestors(contrary))
+    if w.key(setting) in w.told and (values := w.displayed(("values", w.key(setting)))):
+        w.say(f"Take the values {values}.")
+    if number:
+        _tell(w, number, True)
+    for step in [contrary] if w.key(contrary) in w.told else contrary.uses.values():
+        if w.key(step) in w.told and isinstance(step.fact, Conclusion):
+            w.say(f"By {w.source(step)}, {claims.claim(w.tex, step)}.")
+    _tell(w, contrary, True)
+    on_counterexamples.counterexample(w, last, checked.data["name"])
+    w.tex.is_rounded = False
