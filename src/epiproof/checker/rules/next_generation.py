@@ -170,9 +170,11 @@ def _branch_at(system: System, rate: sp.Expr, point: Point) -> sp.Expr:
         gap = system.held(found[0].gts - found[0].lts, point)
         require(system.signs.nonzero(gap), "the disease-free equilibrium lies on one side of each switch")
         rate = rate.xreplace({found[0]: sp.true if system.signs.positive(gap) else sp.false})
-    # A power of a state with an exponent above 1 is differentiable at zero.
-    harmless = (p for p in rate.atoms(sp.Pow) if p.base in system.lags and p.exp.is_Rational and p.exp > 1)
-    others = rate.xreplace({power: sp.Function("power")(power.base) for power in harmless})
+    # A fractional power of a state, with an exponent above 1, is differentiable at zero.
+    powers = (p for p in rate.atoms(sp.Pow) if p.exp.is_Rational and p.exp.q > 1 and p.exp > 1)
+    others = rate.xreplace(
+        {p: p.base for p in powers if p.base in system.lags and system.held(p, point) == 0}
+    )
     require_defined(others, lambda expr: system.signs.positive(system.held(expr, point)))
     return rate
 
