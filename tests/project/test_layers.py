@@ -97,6 +97,21 @@ def test_no_folder_imports_a_later_one():
     assert len(SOURCES) > 20 and found == []
 
 
+def test_the_checker_imports_only_the_errors_and_exact_arithmetic():
+    trusted = [module for module in SOURCES if module.startswith("epiproof.checker")]
+    names = {name for module in trusted for name in imports(SOURCES[module])} - set(trusted)
+    outside = {name if name.startswith("epiproof") else name.partition(".")[0] for name in names}
+    assert outside - sys.stdlib_module_names == {"epiproof.errors", "flint", "sympy"}
+
+
+def test_the_checker_runs_no_text_and_reads_no_clock():
+    trusted = [source for module, source in SOURCES.items() if module.startswith("epiproof.checker")]
+    nodes = [node for source in trusted for node in ast.walk(ast.parse(source))]
+    called = {ast.unparse(node.func).rpartition(".")[2] for node in nodes if isinstance(node, ast.Call)}
+    assert "require" in called and not called & {"eval", "exec", "sympify", "parse_expr", "lambdify"}
+    assert not {name for source in trusted for name in imports(source)} & {"time", "signal", "random"}
+
+
 def test_no_files_or_folders_import_each_other():
     assert cycle(SOURCES) == []
 

@@ -28,12 +28,8 @@ MAX_STEPS = 1000
 NOTATION = ("disease-free", "endemic", "function", "R0")
 """What a certificate may name for the text of its proof."""
 
-for _module in (
-    "attraction",
-    "descartes",
-    "extinction",
-    "geometry",
-):  # With those above, these hold all the rules.
+# With the modules that are imported above, these hold all the rules.
+for _module in ("attraction", "descartes", "extinction", "geometry"):
     import_module(f"epiproof.checker.rules.{_module}")
 
 

@@ -14,6 +14,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
@@ -21,15 +22,16 @@ from functools import lru_cache
 
 import sympy as sp
 
-from epiproof.checker.algebra import UNDEFINED
+from epiproof.checker.algebra import MAX_SUMMANDS, UNDEFINED
 from epiproof.checker.balls import value_of
+from epiproof.checker.conditions import Condition, Relation
 from epiproof.checker.obligations import VOLTERRA, require
-from epiproof.checker.signs.statements import Condition, Relation
 
 MAX_LENGTH = 200_000
 MAX_NESTING = 60
 MAX_DIGITS = 1000
 MAX_DEGREE = 200
+MAX_COMPARISONS = 12
 
 TIME = sp.Symbol("t", real=True)
 """The time in ``I(t - tau)``. Its assumption sets it apart from a parameter named t."""
@@ -56,13 +58,11 @@ class Reader:
     def whole_formula(self) -> sp.Expr:
         value = self.formula()
         self.expect("")
-        require(_degree(value) <= MAX_DEGREE, f"no formula has a degree above {MAX_DEGREE}")
-        return value
+        return _moderate(value)
 
     def whole_condition(self) -> Condition:
         left, sign = self.sum(), self.expect(*_RELATIONS)
-        gap = left - self.whole_formula()
-        require(_degree(gap) <= MAX_DEGREE, f"no formula has a degree above {MAX_DEGREE}")
+        gap = _moderate(left - self.whole_formula())
         return Condition(-gap if "<" in sign else gap, _RELATIONS[sign])
 
     def take(self, *tokens: str) -> str:
@@ -77,6 +77,7 @@ class Reader:
         value, cases = self.sum(), []
         while self.take("if"):
             cases.append((value, self.condition()))
+            require(len(cases) <= MAX_COMPARISONS, f"no formula has over {MAX_COMPARISONS} cases")
             self.expect("else")
             value = self.sum()
         return sp.Piecewise(*cases, (value, True)) if cases else value
@@ -87,12 +88,14 @@ class Reader:
             if word == "or":
                 alternatives.append([])
             alternatives[-1].append(self.comparison())
-        require(sum(map(len, alternatives)) <= 12, "no condition has over 12 comparisons")
+        is_short = sum(map(len, alternatives)) <= MAX_COMPARISONS
+        require(is_short, f"no condition has over {MAX_COMPARISONS} comparisons")
         return sp.Or(*(sp.And(*both) for both in alternatives))
 
     def comparison(self) -> sp.Basic:
-        left, sign = self.sum(), self.expect(*_COMPARISONS)
-        return _COMPARISONS[sign](left, self.sum())
+        left, sign, right = self.sum(), self.expect(*_COMPARISONS), self.sum()
+        require(not sp.Tuple(left, right).has(sp.Piecewise), "no comparison has cases inside it")
+        return _COMPARISONS[sign](left, right)
 
     def sum(self) -> sp.Expr:
         return sp.Add(*self.summands())
@@ -164,9 +167,11 @@ def substituted(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
 
 def _built(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
     """``function(*arguments)``, within limits that keep SymPy's automatic evaluation quick."""
-    if function is sp.Pow:
-        base, exponent = arguments
-        size = max(abs(term.as_coeff_Mul()[0]) for term in sp.Add.make_args(exponent))
+    if function is sp.exp and not arguments[0].has(sp.log):
+        multiplied_out(arguments[0])
+    elif function in (sp.exp, sp.Pow):
+        base, exponent = arguments[0], arguments[-1]
+        size = max(abs(term.as_coeff_Mul()[0]) for term in sp.Add.make_args(multiplied_out(exponent)))
         bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=1)
         require(size <= MAX_DEGREE and bits * size <= 10 * MAX_DIGITS, "no power is too large to compute")
         if base.is_Rational and base > 0 and exponent.is_Rational and exponent.q > MAX_DEGREE:
@@ -178,8 +183,23 @@ def _built(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
     value = function(*arguments, evaluate=False) if is_slow else function(*arguments)
     require(value not in UNDEFINED, "no formula divides by zero")
     if value.is_number and not value.is_Rational and not value.has(sp.Abs, sp.Min, sp.Max, VOLTERRA):
-        require(abs(value_of(value)) < 1e300, "each constant is real and of a moderate size")
+        require(abs(value_of(_moderate(value))) < 1e300, "each constant is real and of a moderate size")
     return value
+
+
+def _moderate(expr: sp.Expr) -> sp.Expr:
+    require(_degree(expr) <= MAX_DEGREE, f"no formula has a degree above {MAX_DEGREE}")
+    return expr
+
+
+def multiplied_out(expr: sp.Expr) -> sp.Expr:
+    """``expr`` with its products of sums multiplied out, which must give few terms."""
+
+    def count(part: sp.Basic) -> int:
+        return math.prod(map(count, part.args)) if part.is_Mul else sum(map(count, part.args)) or 1
+
+    require(count(expr) <= MAX_SUMMANDS, "each exponent and each total has few terms")
+    return sp.expand_mul(expr)
 
 
 @lru_cache(maxsize=4096)
@@ -188,4 +208,6 @@ def _degree(expr: sp.Basic) -> int:
     inner = [_degree(part) for part in expr.args]
     if expr.is_Pow and expr.exp.is_Rational:
         return inner[0] * max(abs(int(expr.exp)), 1)
+    if expr.is_Rational:
+        require(max(abs(expr.p), expr.q).bit_length() <= 10 * MAX_DIGITS, "no number is too large to compute")
     return sum(inner) if expr.is_Mul else max(inner, default=0 if expr.is_Rational else 1)

@@ -9,12 +9,12 @@ import sympy as sp
 
 from epiproof.checker.algebra import factor
 from epiproof.checker.balls import value_of
+from epiproof.checker.conditions import Condition
 from epiproof.checker.formulas import substituted
 from epiproof.checker.model import R0, Point
 from epiproof.checker.obligations import vanishes
 from epiproof.checker.signs.questions import evident
-from epiproof.checker.signs.statements import Condition
-from epiproof.checker.terms import has_switches, piecewise
+from epiproof.checker.terms import affine, has_switches, piecewise
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,6 @@ def _solved(equation: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
         return {}
     numerator, found = sp.numer(factor(equation)), []
     for p in sorted(numerator.free_symbols, key=str):
-        slope = numerator.diff(p)
-        if not slope.has(p) and (evident(slope, True) or evident(-slope, True)):
-            found.append((p, factor(-substituted(numerator, {p: sp.S.Zero}) / slope)))
+        if (line := affine(numerator, p)) and (evident(line[0], True) or evident(-line[0], True)):
+            found.append((p, factor(-line[1] / line[0])))
     return dict(sorted(found, key=lambda pair: not evident(pair[1], True))[:1])

@@ -64,10 +64,10 @@ def stable_blocks(
     pattern = sp.Matrix(size, size, lambda i, j: int(any(matrix[i, j] != 0 for matrix in by_delay)))
     for rows in map(sorted, pattern.strongly_connected_components()):
         now, *past = parts = [matrix.extract(rows, rows) for matrix in by_delay]
-        whole = sum(past, now)
+        whole, is_plain = sum(past, now), not (cooperative or any(matrix.values() for matrix in past))
         if is_cooperative(signs, parts) and (minors := all_positive(signs, leading_minors(-whole))):
             found.append(Stable(rows, whole, True, minors))
-        elif not cooperative and whole == now and (conditions := all_positive(signs, _routh_hurwitz(now))):
+        elif is_plain and (conditions := all_positive(signs, _routh_hurwitz(now))):
             found.append(Stable(rows, whole, False, conditions))
         else:
             return None

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from epiproof.checker.conditions import Condition
 from epiproof.checker.fields import entries, fields, items
 from epiproof.checker.formulas import TIME, Reader
 from epiproof.checker.obligations import require
-from epiproof.checker.signs.statements import Condition
+
+MAX_STATES = 400
 
 Point = Mapping[sp.Symbol, sp.Expr]
 
@@ -67,6 +69,7 @@ class Equations:
         require(
             states and len(set(declared)) == len(declared), "there is a state, and no name is declared twice"
         )
+        require(len(states) <= MAX_STATES, f"there are at most {MAX_STATES} states")
         self.states = tuple(map(sp.Symbol, states))
         self.parameters = tuple(map(sp.Symbol, parameters))
         is_listed = all(name in states for name in items(infected, "infected"))
@@ -92,7 +95,8 @@ class Equations:
     def at(self, state: sp.Symbol, delay: sp.Expr) -> sp.Symbol:
         """The symbol of ``state`` at time ``t - delay``."""
         symbol = state if delay == 0 else sp.Symbol(f"{state.name}(t - ({delay}))")
-        self.lags[symbol] = Lag(state, delay)
+        lag = Lag(state, delay)
+        require(self.lags.setdefault(symbol, lag) == lag, "different delays are written differently")
         return symbol
 
     def with_lags(self, expr: sp.Expr) -> sp.Expr:

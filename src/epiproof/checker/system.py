@@ -9,10 +9,10 @@ from functools import cached_property
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
 
-from epiproof.checker.formulas import substituted
+from epiproof.checker.conditions import Condition
+from epiproof.checker.formulas import multiplied_out, substituted
 from epiproof.checker.model import Equations, Lag, Point
 from epiproof.checker.signs.questions import Signs
-from epiproof.checker.signs.statements import Condition
 from epiproof.checker.terms import Terms, has_switches, terms
 
 
@@ -45,10 +45,10 @@ class System:
         rates = {x: model.with_lags(substituted(rate, fixed)) for x, rate in model.rates.items()}
         relations: dict[sp.Symbol, sp.Expr] = {}
         for level, form in model.totals:
-            balance = sp.expand_mul(substituted(form - level, fixed).xreplace(relations))
+            balance = multiplied_out(substituted(form - level, fixed).xreplace(relations))
             members = [x for x in reversed(model.states) if balance.has(x)]
             last = min(members, key=lambda x: x in model.infected)
-            solved = {last: sp.expand_mul(-balance.xreplace({last: sp.S.Zero}) / balance.diff(last))}
+            solved = {last: multiplied_out(-balance.xreplace({last: sp.S.Zero}) / balance.diff(last))}
             relations = {x: value.xreplace(solved) for x, value in relations.items()} | solved
         return System(model, fixed, Signs(tuple(given)), rates, relations)
 

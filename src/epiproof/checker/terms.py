@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import lru_cache
 
 import sympy as sp
 
-from epiproof.checker.algebra import MAX_SUMMANDS, is_zero, summands
+from epiproof.checker.algebra import MAX_SUMMANDS, UNDEFINED, is_zero, summands
+from epiproof.checker.conditions import Condition
 from epiproof.checker.obligations import require
-from epiproof.checker.signs.statements import Condition
 
 MAX_SWITCHES = 10
+MAX_NESTED = 3
 
 Terms = dict[sp.Expr, sp.Expr]
 """The coefficient of each shape, which is a product of functions of the states."""
@@ -27,6 +28,8 @@ def piecewise(expr: sp.Expr) -> sp.Expr:
     if not (kinks := expr.atoms(sp.Abs, sp.Min, sp.Max)):
         return expr
     require(len(kinks) <= MAX_SWITCHES, f"no formula has over {MAX_SWITCHES} switches")
+    inner = max(len(kink.atoms(sp.Abs, sp.Min, sp.Max, sp.Rel)) for kink in kinks) - 1
+    require(inner <= MAX_NESTED, f"no switch has over {MAX_NESTED} switches inside it")
     expr = expr.replace(sp.Abs, lambda x: sp.Piecewise((x, x >= 0), (-x, True)))
     return expr.rewrite([sp.Min, sp.Max], sp.Piecewise)
 
@@ -53,6 +56,17 @@ def cases(expr: sp.Expr) -> list[tuple[sp.Expr, tuple[Condition, ...]]]:
         for truth, side in ((sp.true, gap), (sp.false, -gap))
         for branch, conditions in cases(expr.xreplace({switch: truth}))
     ]
+
+
+def one_branch(expr: sp.Expr, is_positive: Callable[[sp.Expr], object], clause: str) -> sp.Expr:
+    """``expr`` without its switches, each of which must stay strictly on one side."""
+    expr = piecewise(expr)
+    while found := switches(expr):
+        gap = found[0].gts - found[0].lts
+        is_on = bool(is_positive(gap))
+        require(is_on or is_positive(-gap), clause, gap)
+        expr = expr.xreplace({found[0]: sp.S(is_on)})
+    return expr
 
 
 def terms(expr: sp.Expr, variables: Collection[sp.Symbol]) -> Terms:
@@ -93,6 +107,18 @@ def powers(shape: sp.Expr) -> dict[sp.Symbol, int] | None:
     if all(base.is_Symbol and power.is_Integer for base, power in pairs):
         return {base: int(power) for base, power in pairs}
     return None
+
+
+def affine(expr: sp.Expr, symbol: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """The slope and the constant term, if ``expr`` is linear in ``symbol``.
+
+    A constant derivative is not enough, since a switch or a root of a square can hide a jump.
+    """
+    if (slope := expr.diff(symbol)).has(symbol):
+        return None
+    rest = expr.xreplace({symbol: sp.S.Zero})
+    gap = expr - slope * symbol - rest
+    return (slope, rest) if gap == 0 or (not gap.has(*UNDEFINED) and is_zero(gap)) else None
 
 
 def linear_in(expr: sp.Expr, symbol: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:

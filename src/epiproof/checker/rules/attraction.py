@@ -5,12 +5,13 @@ It then attracts every bounded solution. It is stable too, since an entire solut
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
 
-from epiproof.checker.algebra import UNDEFINED, factor
-from epiproof.checker.obligations import require, vanishes
+from epiproof.checker.algebra import factor
+from epiproof.checker.obligations import Unshown, require, require_defined, vanishes
 from epiproof.checker.rules.boundedness import Bounded
 from epiproof.checker.rules.cascade import cascade
 from epiproof.checker.rules.comparison import Region
@@ -46,7 +47,10 @@ def disease_free_lasalle(
     occupied = filled(system, floored)
     fall = -derivative(system, function)
     idle = system.held(fall, dict.fromkeys(system.infected, sp.S.Zero))
-    splittings = [[fall]] if idle.has(*UNDEFINED) or vanishes(idle) else [[factor(fall - idle), idle], [fall]]
+    splittings = [[fall]]
+    with suppress(Unshown):
+        require_defined(idle, region.is_positive)
+        splittings = [[fall]] if vanishes(idle) else [[factor(fall - idle), idle], [fall]]
     tried = ([(piece, region.shows(piece, positive=occupied)) for piece in pieces] for pieces in splittings)
     signed = next((pieces for pieces in tried if all(reason for _, reason in pieces)), None)
     pieces = require(signed, "the derivative {} of the function is never positive", -fall)

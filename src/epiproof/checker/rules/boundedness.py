@@ -10,10 +10,10 @@ from typing import Literal, NamedTuple
 
 import sympy as sp
 
+from epiproof.checker.conditions import Condition
 from epiproof.checker.obligations import require
 from epiproof.checker.rules.positivity import Positive, terms_by_branch
 from epiproof.checker.signs.questions import Reason
-from epiproof.checker.signs.statements import Condition
 from epiproof.checker.steps import rule
 from epiproof.checker.system import System
 from epiproof.checker.terms import Terms, powers

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import sympy as sp
@@ -10,10 +11,10 @@ import sympy as sp
 from epiproof.checker.algebra import factor
 from epiproof.checker.matrices import Stable, stable_blocks
 from epiproof.checker.model import Point
-from epiproof.checker.obligations import Unshown, require
+from epiproof.checker.obligations import Unshown
 from epiproof.checker.signs.questions import Signs
 from epiproof.checker.system import System, blocks
-from epiproof.checker.terms import piecewise, switches
+from epiproof.checker.terms import one_branch
 
 
 class Follows(NamedTuple):
@@ -42,9 +43,10 @@ def cascade(
     The ``floored`` states stay away from zero. ``rewritten`` puts a constant in the terms of ``signs``.
     """
     held, found = {x: target[x] for x in known}, []
+    is_positive = partial(signs.positive, vanishing=system.lags)
     while rest := [x for x in system.free if x not in held]:
         left = {x: system.held(system.reduced(system.held(system.rates[x], held)), held) for x in rest}
-        rates = {x: factor(_one_branch(system, signs, rate)) for x, rate in left.items()}
+        rates = {x: factor(one_branch(rate, is_positive, "{} keeps its sign")) for x, rate in left.items()}
         needs = {x: system.states_of(rate) for x, rate in rates.items()}
         block = {x: rates[x] for x in blocks(rest, lambda y, x: y in needs[x])[0]}  # noqa: B023
         follows = _closed_block(system, signs, block, target, floored, rewritten)
@@ -82,13 +84,3 @@ def _closed_block(
     pull = factor((rate - rate.xreplace({x: target[x]})) / (target[x] - x))
     is_positive = signs.positive(rewritten(pull), [] if x in floored else [x])
     return Follows("scalar", rates, pull=pull) if is_positive else None
-
-
-def _one_branch(system: System, signs: Signs, rate: sp.Expr) -> sp.Expr:
-    """``rate`` without its switches, each of which must stay on one side."""
-    rate = piecewise(rate)
-    while found := switches(rate):
-        gap = found[0].gts - found[0].lts
-        require(signs.nonzero(gap, system.lags), "{} keeps its sign", gap)
-        rate = rate.xreplace({found[0]: sp.true if signs.positive(gap, system.lags) else sp.false})
-    return rate

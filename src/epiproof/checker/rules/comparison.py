@@ -12,6 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from epiproof.checker.algebra import factor
+from epiproof.checker.conditions import Condition
 from epiproof.checker.matrices import stable_blocks
 from epiproof.checker.model import Point
 from epiproof.checker.obligations import require, vanishes
@@ -19,7 +20,6 @@ from epiproof.checker.rules.linearisation import Linearised
 from epiproof.checker.rules.next_generation import Assumed
 from epiproof.checker.rules.positivity import Lipschitz, filled
 from epiproof.checker.signs.questions import Reason, Signs
-from epiproof.checker.signs.statements import Condition
 from epiproof.checker.steps import Fact, rule
 from epiproof.checker.system import System
 
@@ -61,8 +61,9 @@ class Region(Fact):
         """Why ``expr >= 0``, or ``> 0``, in the part of the region ``where`` some conditions hold."""
         system, zeros = self.limit, dict.fromkeys(self.empty, sp.S.Zero)
         expr, where = system.held(expr, zeros), list(where)
-        vanishing = [x for x, lag in system.lags.items() if lag.state not in positive]
         for premises in self._premises(expr):
+            # The premises may bring in further past states.
+            vanishing = [x for x, lag in system.lags.items() if lag.state not in positive]
             signs = self.signs.assuming(
                 c._replace(expr=system.held(c.expr, zeros)) for c in (*where, *premises)
             )
@@ -154,7 +155,8 @@ def entire_solutions(
 
 
 def _require_linear(system: System, form: sp.Expr, *constants: sp.Expr) -> None:
-    is_linear = form != 0 and all(x in system.rates for x in system.terms(form))
+    states = set(system.variables_of(form))
+    is_linear = states and system.terms(form).keys() == states <= set(system.rates)
     require(is_linear, "{} is linear in the present states", form)
     require(not system.variables_of(sp.Tuple(*constants)), "the bound on {} is constant", form)
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from epiproof.checker.algebra import factor
+from epiproof.checker.conditions import Condition
 from epiproof.checker.determinants import determinant
 from epiproof.checker.matrices import stable_blocks
 from epiproof.checker.model import Point, star
@@ -23,7 +24,6 @@ from epiproof.checker.rules.comparison import Region
 from epiproof.checker.rules.conclusions import Conclusion, require_statement
 from epiproof.checker.rules.next_generation import Assumed
 from epiproof.checker.signs.questions import Reason, Signs, evident
-from epiproof.checker.signs.statements import Condition
 from epiproof.checker.steps import Fact, rule
 from epiproof.checker.system import System
 from epiproof.checker.terms import linear_in

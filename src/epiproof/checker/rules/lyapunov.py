@@ -7,6 +7,7 @@ question lie in a compact set, and V is constant on one whose limit sets at both
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -115,10 +116,11 @@ def _written_out(expr: sp.Expr) -> sp.Expr:
 
 def _without_logarithms(expr: sp.Expr) -> sp.Expr:
     """``expr`` with a symbol for the logarithm of the modulus of each irreducible factor, so that logarithms cancel."""
+    logarithms: dict[sp.Expr, sp.Expr] = defaultdict(sp.Dummy, {sp.E: sp.S.One})
 
     def expanded(argument: sp.Expr) -> sp.Expr:
         parts = (part.as_base_exp() for part in sp.Mul.make_args(factor(argument)) if part not in (1, -1))
-        return sp.Add(*(power * (1 if base is sp.E else sp.Symbol(f"ln|{base}|")) for base, power in parts))
+        return sp.Add(*(power * logarithms[base] for base, power in parts))
 
     expr = _written_out(expr)
     return expr.xreplace({log: expanded(log.args[0]) for log in expr.atoms(sp.log)})

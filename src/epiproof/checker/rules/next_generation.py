@@ -6,13 +6,14 @@ Van den Driessche and Watmough (2002), Theorem 2 and its proof.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import sympy as sp
 
 from epiproof.checker.algebra import factor
 from epiproof.checker.balls import value_of
+from epiproof.checker.conditions import Condition
 from epiproof.checker.determinants import radius_formula
 from epiproof.checker.formulas import substituted
 from epiproof.checker.hypothesis import is_met, with_values
@@ -21,10 +22,9 @@ from epiproof.checker.model import R0, Point, healthy
 from epiproof.checker.obligations import require, require_defined, vanishes
 from epiproof.checker.rules.settings import Setting
 from epiproof.checker.signs.questions import Signs
-from epiproof.checker.signs.statements import Condition
 from epiproof.checker.steps import Fact, Question, rule
 from epiproof.checker.system import System
-from epiproof.checker.terms import has_switches, piecewise, switches
+from epiproof.checker.terms import affine, has_switches, one_branch, piecewise
 
 Relation = Literal["<", "<=", ">"]
 
@@ -125,19 +125,12 @@ def disease_free_equilibrium(setting: Setting, state: dict[sp.Symbol, sp.Expr]) 
     defining = [system.held(balance, point) for balance in balances]
     signs = system.signs.assuming(Condition(each, "==") for each in defining if not vanishes(each))
     free = Equilibrium(system, state, point, signs, smooth)
-    if is_nonlinear(system):
-        numbers = {point[x]: value for x, value in state.items() if point[x] != value and value.is_number}
-        jacobian = free.jacobian([x for x in system.free if x not in infected]).xreplace(numbers)
-        clause = "without disease, the same equilibrium is the stable one for all these parameters"
-        return Equilibrium(
-            system,
-            state,
-            point,
-            signs,
-            smooth,
-            working={"stable": require(stable_blocks(signs, [jacobian]), clause)},
-        )
-    return free
+    if not is_nonlinear(system):
+        return free
+    numbers = {point[x]: value for x, value in state.items() if point[x] != value and value.is_number}
+    jacobian = free.jacobian([x for x in system.free if x not in infected]).xreplace(numbers)
+    clause = "without disease, the same equilibrium is the stable one for all these parameters"
+    return replace(free, working={"stable": require(stable_blocks(signs, [jacobian]), clause)})
 
 
 def is_nonlinear(system: System) -> bool:
@@ -158,24 +151,23 @@ def _is_upper_root(signs: Signs, value: sp.Expr) -> bool:
     if len(roots) != 1:
         return False
     root = sp.Dummy()
-    linear = value.xreplace({roots[0]: root})
-    p, q = linear.xreplace({root: sp.S.Zero}), linear.diff(root)
-    return bool(not q.has(root) and signs.positive(q) and signs.positive(q**2 * roots[0].base - p**2))
+    q, p = affine(value.xreplace({roots[0]: root}), root) or (sp.S.Zero, sp.S.Zero)
+    return bool(signs.positive(q) and signs.positive(q**2 * roots[0].base - p**2))
 
 
 def _branch_at(system: System, rate: sp.Expr, point: Point) -> sp.Expr:
     """The branch of ``rate`` near ``point``, where it must be continuously differentiable."""
-    rate = piecewise(rate)
-    while found := switches(rate):
-        gap = system.held(found[0].gts - found[0].lts, point)
-        require(system.signs.nonzero(gap), "the disease-free equilibrium lies on one side of each switch")
-        rate = rate.xreplace({found[0]: sp.true if system.signs.positive(gap) else sp.false})
+
+    def is_positive(expr: sp.Expr) -> object:
+        return system.signs.positive(system.held(expr, point))
+
+    rate = one_branch(rate, is_positive, "the disease-free equilibrium lies on one side of each switch")
     # A fractional power of a state, with an exponent above 1, is differentiable at zero.
     powers = (p for p in rate.atoms(sp.Pow) if p.exp.is_Rational and p.exp.q > 1 and p.exp > 1)
     others = rate.xreplace(
         {p: p.base for p in powers if p.base in system.lags and system.held(p, point) == 0}
     )
-    require_defined(others, lambda expr: system.signs.positive(system.held(expr, point)))
+    require_defined(others, is_positive)
     return rate
 
 
@@ -238,12 +230,18 @@ def assumption(question: Question, number: Reproduction) -> Assumed:
         return Assumed(system, on_r0, ())
     found = []
     for condition in on_r0:
-        slope, level = condition.expr.diff(R0), -condition.expr.xreplace({R0: sp.S.Zero})
+        slope, level = _bound_on_r0(condition.expr)
         if power == 1:
             found.append(condition._replace(expr=condition.expr.xreplace({R0: base})))
-        elif slope.is_Rational and slope != 0 and system.signs.positive(level / slope):
-            found.append(condition._replace(expr=slope * (base - (level / slope) ** (1 / power))))
+        elif slope and system.signs.positive(level):
+            found.append(condition._replace(expr=slope * (base - level ** (1 / power))))
     return Assumed(system, on_r0, tuple(found))
+
+
+def _bound_on_r0(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The number a and the level c if ``expr`` is a (R0 - c), and otherwise zeros."""
+    slope, rest = affine(expr, R0) or (sp.S.Zero, sp.S.Zero)
+    return (slope, -rest / slope) if slope.is_Rational and slope else (sp.S.Zero, sp.S.Zero)
 
 
 @rule
@@ -278,12 +276,11 @@ def meets(number: Reproduction, condition: Condition, values: Point) -> bool:
         return is_met(
             Condition(substituted(expr, {R0: substituted(number.formula, values)}), condition.relation)
         )
-    slope = expr.diff(R0)
-    if condition.relation == "==" or not slope.is_Rational or slope == 0:
+    slope, level = _bound_on_r0(expr)
+    if condition.relation == "==" or not level.is_Rational:
         return False
-    level = sp.expand(R0 - expr / slope)
-    if not (level.is_Rational and level > 0):
-        return bool(level.is_Rational and slope > 0 and level < 0)
+    if level <= 0:
+        return bool(slope > 0 and level < 0)
     new, transitions = (
         m.applyfunc(lambda x: substituted(x, values)) for m in (number.new, number.transitions)
     )

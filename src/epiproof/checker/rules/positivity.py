@@ -14,7 +14,7 @@ from epiproof.checker.rules.settings import Setting
 from epiproof.checker.signs.questions import Reason
 from epiproof.checker.steps import Fact, rule
 from epiproof.checker.system import System
-from epiproof.checker.terms import Terms, cases, powers, switches
+from epiproof.checker.terms import Terms, affine, cases, powers, switches
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,8 @@ def lipschitz(setting: Setting) -> Lipschitz:
     divisors: dict[sp.Expr, None] = {}
     for x, rate in system.rates.items():
         _require_continuous(system, x, rate)
-        parts = (part for branch, _ in cases(rate) for part in sp.ordered(branch.atoms(sp.Pow, sp.Function)))
+        formulas = (sp.Tuple(branch, *(c.expr for c in sides)) for branch, sides in cases(rate))
+        parts = (part for each in formulas for part in sp.ordered(each.atoms(sp.Pow, sp.Function)))
         for part in filter(system.variables_of, parts):
             is_known = isinstance(part, sp.exp) or (part.is_Pow and part.exp.is_Integer)
             require(is_known, "the term {} is of a kind that the prover knows to be Lipschitz", part)
@@ -86,11 +87,9 @@ def _require_continuous(system: System, state: sp.Symbol, rate: sp.Expr) -> None
         if not (variables := system.variables_of(gap)):
             continue
         x, jump = variables[0], rate.xreplace({switch: sp.true}) - rate.xreplace({switch: sp.false})
-        slope = gap.diff(x)
-        is_linear = (
-            not gap.has(sp.Piecewise) and not system.variables_of(slope) and system.signs.nonzero(slope)
-        )
-        is_continuous = is_linear and _vanishes_on(jump, {x: -gap.xreplace({x: sp.S.Zero}) / slope})
+        slope, rest = affine(gap, x) or (sp.S.Zero, gap)
+        is_linear = not system.variables_of(slope) and system.signs.nonzero(slope)
+        is_continuous = is_linear and _vanishes_on(jump, {x: -rest / slope})
         require(is_continuous, "the rate of {} is continuous where {} = 0", state, gap)
 
 

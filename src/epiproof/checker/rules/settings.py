@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from epiproof.checker.balls import value_of
+from epiproof.checker.determinants import determinant
 from epiproof.checker.formulas import TIME, substituted
 from epiproof.checker.model import Point
 from epiproof.checker.obligations import VOLTERRA, require, require_defined, vanishes
 from epiproof.checker.steps import Fact, Question, rule
 from epiproof.checker.system import System
+from epiproof.checker.terms import piecewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,9 @@ def read_values(question: Question, texts: dict[str, str]) -> Point:
     model = question.model
     require(texts.keys() == {p.name for p in model.parameters}, "there is one value for each parameter")
     found = {p: model.formula(texts[p.name]) for p in model.parameters}
-    require(all(value.is_number for value in found.values()), "each value is a number")
+    for value in found.values():
+        is_moderate = value == 0 or (value.is_number and 1e-300 < abs(value_of(piecewise(value))) < 1e300)
+        require(is_moderate, "each value is a number of a moderate size")
     return found
 
 
@@ -52,9 +57,8 @@ def without_delays(setting: Setting) -> Setting:
     """The ordinary differential equations with the same equilibria. A delay stays in constants like exp(-mu*tau)."""
     system = setting.system
     require(system.is_delayed, "the system has a delay")
-    return Setting(
-        replace(system, rates={x: system.present(f) for x, f in system.rates.items()}, parent=system)
-    )
+    rates = {x: system.present(rate) for x, rate in system.rates.items()}
+    return Setting(_well_posed(replace(system, rates=rates, parent=system)))
 
 
 def _well_posed(system: System) -> System:
@@ -65,16 +69,19 @@ def _well_posed(system: System) -> System:
         require(not rate.has(TIME, VOLTERRA), "the equations are autonomous")
         # What must hold of a denominator that depends on the states is left to the rules that evaluate it.
         require_defined(rate, lambda expr: system.variables_of(expr) or system.signs.positive(expr))
+    weights = []
     for level, form in system.model.totals:
         balance = substituted(form - level, system.fixed)
-        weights = [balance.diff(x) for x in system.states]
-        is_linear = not balance.has(TIME) and not system.variables_of(sp.Tuple(*weights, level))
-        require(is_linear, "the total {} is a weighted sum of the states", form)
+        by_shape = system.terms(balance)
+        is_linear = by_shape.keys() <= {sp.S.One, *system.states} and not balance.has(TIME)
+        require(
+            is_linear and not system.variables_of(level), "the total {} is a weighted sum of the states", form
+        )
         require_defined(balance, system.signs.positive)
         require(vanishes(system.reduced(system.rate(balance))), "the total {} is conserved", form)
-        for weight in (weight for weight in weights if weight != 0):
-            require(
-                system.signs.nonzero(weight), "the weight {} in the total {} never vanishes", weight, form
-            )
+        weights.append([by_shape.get(x, 0) for x in system.relations])
+    if weights:
+        weight = determinant(sp.Matrix(weights))
+        require(system.signs.nonzero(weight), "the weight {} in the totals never vanishes", weight)
     require_defined(sp.Tuple(*system.relations.values()), system.signs.positive)
     return system

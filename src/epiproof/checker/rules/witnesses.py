@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import sympy as sp
 from flint import arb
 
 from epiproof.checker import balls
 from epiproof.checker.balls import PRECISION, Ball, evaluate, krawczyk, value_of, working_precision
+from epiproof.checker.conditions import Condition
 from epiproof.checker.formulas import substituted
 from epiproof.checker.hypothesis import is_met
 from epiproof.checker.obligations import require, vanishes
 from epiproof.checker.rules.conclusions import Conclusion
 from epiproof.checker.rules.next_generation import Reproduction, meets
 from epiproof.checker.rules.settings import Setting
-from epiproof.checker.signs.statements import Condition
 from epiproof.checker.steps import Fact, Question, rule
 from epiproof.checker.system import System
 from epiproof.checker.terms import piecewise
@@ -152,6 +153,8 @@ def negative_state(setting: Setting, state: sp.Symbol, initial: dict[sp.Expr, sp
     variables = {system.model.at(x, delay) for x in system.states for delay in system.delays}
     is_whole = initial.keys() == variables and all(is_met(Condition(x, ">=")) for x in initial.values())
     require(is_whole and initial[state] == 0, "the initial values are non-negative, with {} = 0", state)
+    is_apart = all(is_met(Condition((a - b) ** 2, ">")) for a, b in combinations(system.delays, 2))
+    require(is_apart, "the delays differ, so that a history can take these values")
     totals = [system.earlier(total.expr, delay) for total in system.level_set for delay in system.delays]
     require(all(vanishes(total.xreplace(initial)) for total in totals), "the initial values meet the totals")
     gaps = [substituted(g.lhs - g.rhs, initial) for rate in system.rates.values() for g in rate.atoms(sp.Rel)]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from epiproof.checker.algebra import MAX_POWER, Field, Polynomial, Ratio, by_powers, irreducibles
+from epiproof.checker.algebra import MAX_POWER, Field, Polynomial, Ratio, by_powers, irreducibles, times
 from epiproof.checker.signs.statements import Domain, Relation, Statement
 
 
@@ -101,7 +101,7 @@ class Problem:
 
     def assuming(self, ratio: Ratio, relation: Relation) -> Problem:
         """The problem with one more premise, cleared of its denominator and of positive common factors."""
-        top = ratio.top if relation == "==" or self.evident(ratio.bottom) else ratio.top * ratio.bottom
+        top = ratio.top if relation == "==" or self.evident(ratio.bottom) else times(ratio.top, ratio.bottom)
         if top.is_zero() and relation != ">":
             return self
         if relation != "==" and self.evident(top) >= SIGN_OF[relation]:

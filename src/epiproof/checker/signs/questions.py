@@ -16,7 +16,7 @@ from epiproof.checker.model import R0, Point
 from epiproof.checker.signs.problem import NONNEGATIVE, POSITIVE, UNKNOWN, Sign
 from epiproof.checker.signs.proofs import Proof
 from epiproof.checker.signs.statements import Condition, Domain, Statement
-from epiproof.checker.terms import cases
+from epiproof.checker.terms import affine, cases, has_switches
 from epiproof.errors import UndecidedError
 
 Symbols = Collection[sp.Symbol]
@@ -137,13 +137,13 @@ def slackened(
 def _solved(expr: sp.Expr, slack: sp.Expr, vanishing: Symbols) -> dict[sp.Symbol, sp.Expr]:
     """One symbol that ``expr >= 0`` bounds from below or from above, in terms of a slack."""
     top, bottom = sp.fraction(sp.together(expr))
-    if not evident(bottom, True, vanishing) or top.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs):
+    if not evident(bottom, True, vanishing) or has_switches(top):
         return {}
     upper_bounds = {}
     for symbol in sorted(top.free_symbols, key=str):
-        slope, rest = top.diff(symbol), top.xreplace({symbol: sp.S.Zero})
-        if slope.has(symbol):
+        if not (line := affine(top, symbol)):
             continue
+        slope, rest = line
         if evident(slope, True, vanishing) and evident(-rest, False, vanishing):
             return {symbol: slack - rest / slope}
         if symbol not in vanishing and evident(-slope, True, vanishing) and evident(rest, False, vanishing):

@@ -19,6 +19,8 @@ from epiproof.checker.signs.problem import Change, Problem
 from epiproof.checker.signs.proofs import Cases, Direct, Empty, Expanded, Proof
 from epiproof.checker.signs.statements import Condition, Statement
 
+MAX_BITS = 20_000
+
 _FRACTION = re.compile(rf"-?[0-9]{{1,{MAX_DIGITS}}}(/[0-9]{{1,{MAX_DIGITS}}})?")
 _POWER = re.compile(r"x([0-9]{1,4})(?:\^([0-9]{1,3}))?")
 
@@ -134,12 +136,21 @@ class _Polynomials:
             _, premise, multiplier = fields(data, "a multiple", "weight", "premise", "multiplier")
             return Multiple(integer(premise, "a premise", 1, 999) - 1, self.polynomial(multiplier))
         if "rootless" in data:
-            return Rootless(self.polynomial(fields(data, "a rootless term", "weight", "rootless")[1]))
+            polynomial = self.polynomial(fields(data, "a rootless term", "weight", "rootless")[1])
+            require(_bits(polynomial) <= MAX_BITS, "each rootless term is of a moderate size")
+            return Rootless(polynomial)
         _, counts, monomials, mean = fields(data, "an AM-GM term", "weight", "counts", "monomials", "mean")
         weights = tuple(integer(count, "a count", 1, 10 * MAX_DEGREE) for count in items(counts, "counts"))
         entries = tuple(map(self.polynomial, [*items(monomials, "monomials"), mean]))
         require(all(len(entry) == 1 for entry in entries), "an AM-GM term is made of monomials")
+        require(
+            sum(weights) * sum(map(_bits, entries)) <= 50 * MAX_BITS, "each AM-GM term is of a moderate size"
+        )
         return Mean(weights, entries[:-1], entries[-1])
+
+
+def _bits(polynomial: Polynomial) -> int:
+    return sum(c.height_bits() for c in polynomial.coeffs())
 
 
 def _fraction(text: Any) -> Any:
