@@ -59,7 +59,7 @@ def test_the_document_holds_the_whole_report_beside_the_page(run, tmp_path):
     source = tmp_path / "out/a b%.c.tex"
     text = source.read_text("ascii")
     assert r"R\&D\_\#1 \'{e}.txt" in text and "$141836.8$" in text and "$1/7$" in text
-    assert r"\mathcal{R}_0 = \frac{\Lambda \beta}{\mu \left(\gamma + \mu\right)} \approx 4.35464" in text
+    assert r"R_{0} = \frac{\Lambda \beta}{\mu \left(\gamma + \mu\right)} \approx 4.35464" in text
     assert r"- \frac{\gamma}{\gamma + \mu}$ & $-0.8772$" in text
     figures = re.findall(r"\\includegraphics\[.*\]\{([\w-]+\.pdf)\}", text)
     assert len(figures) == 2 and {path.name for path in source.parent.iterdir()} == {source.name, *figures}
@@ -72,7 +72,7 @@ def test_the_document_holds_the_whole_report_beside_the_page(run, tmp_path):
     ("text", "expected"),
     [
         (CLOSED, r"\mathrm{beta1} + \mathrm{beta\_1}"),
-        (SEASONS, r"\bar{\mathcal{R}}_0"),
+        (SEASONS, r"\bar{R}_{0}"),
         (NO_INFECTED, "Name them with -{}-infected"),
     ],
     ids=["closed", "seasons", "no infected"],
@@ -89,7 +89,23 @@ def test_the_theorems_are_those_that_the_report_shows(run, tmp_path, with_theore
     assert run(closed, "--latex", "out.tex") == 0
     text = (tmp_path / "out.tex").read_text("ascii")
     assert "bounded" in text and "The other seven are left out" in text and "endemic" not in text
-    compiled(tmp_path / "out.tex")
+    assert faults(compiled(tmp_path / "out.tex")) == []
+
+
+@needs_tex
+@pytest.mark.parametrize(("recovery", "r0"), [("gamma", "R_{0}"), ("R_0", r"\mathcal{R}_{0}")])
+def test_the_theorems_fit_the_page_and_write_r0_as_the_other_sections_do(
+    run, tmp_path, with_theorems, recovery, r0
+):
+    assert run(SIR.replace("gamma", recovery), "--seconds", "600", "--latex", "out.tex") == 0
+    text = (tmp_path / "out.tex").read_text("ascii")
+    analysis, theorems = text.split(r"\section{Qualitative analysis}")
+    assert theorems.count(r"\begin{theorem}") == 8
+    assert f"Elasticities of ${r0}$" in analysis and f"{r0} < 1" in theorems
+    assert re.search(rf"{re.escape(r0)} &?= \\frac", analysis)
+    assert (r"\mathcal{R}_" in text) == (recovery == "R_0")
+    compiled(tmp_path / "out.tex")  # The references have their final widths on the second run.
+    assert faults(compiled(tmp_path / "out.tex")) == []
 
 
 @needs_tex
@@ -116,7 +132,7 @@ def test_wide_tables_and_matrices_are_rearranged_and_lose_no_entry(tmp_path):
         ("A search found 2 for a Hopf point.", "A search found 2 for a Hopf point."),
         ("Equilibria for a from 1 to 2.", "Equilibria for $a$ from 1 to 2."),
         ("A can become negative: A' < 0.", "$A$ can become negative: $A' < 0$."),
-        ("The rate keeps R0 > 1.", r"The rate keeps $\mathcal{R}_0 > 1$."),
+        ("The rate keeps R0 > 1.", r"The rate keeps $R_{0} > 1$."),
     ],
 )
 def test_names_in_a_sentence_become_mathematics_and_words_do_not(sentence, expected):

@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from epiproof.display.report_notation import R0, Cell, Notation, fits, formula_cell, table
+from epiproof.display.report_notation import Cell, Notation, fits, formula_cell, table
 from epiproof.formatting import as_latex
 from epiproof.model import Model
 from epiproof.printing import latex
@@ -177,7 +177,7 @@ def _symbol(line: Line, title: str, notation: Notation) -> str:
         return notation.coefficients[line.name]
     symbol = line.symbol
     if title == REPRODUCTION:
-        symbol = symbol.replace(r"\bar R_0", r"\bar{\mathcal{R}}_0").replace("R_0", R0)
+        symbol = symbol.replace(r"\bar R_0", notation.mean_r0).replace("R_0", notation.r0)
     for name in re.findall(r"\w+", re.sub(r"^(new in |R0\()", "", line.name)):
         if name in notation.names:
             symbol = symbol.replace(latex(sp.Symbol(name)), notation.names[name], 1)

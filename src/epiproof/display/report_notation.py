@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from epiproof.checker.model import R0
 from epiproof.formatting import as_latex, with_powers_of_ten
 from epiproof.printing import latex, name_latex, names_latex
+from epiproof.theorems.text.notation import Notation as NotationOfProofs
 from epiproof.typesetting import inline, prose, width
 
-R0 = r"\mathcal{R}_0"
 _PAGE = 32.0
 """The width of the page, in em."""
 _GAP = 1.1
@@ -47,11 +48,14 @@ class Notation:
 
     def __init__(self, names: Iterable[str]) -> None:
         self.names = names_latex(names)
+        self.r0 = NotationOfProofs([], list(self.names), [], {})(R0)
+        letter = self.r0.removesuffix("_{0}")
+        self.mean_r0 = rf"\bar{{{letter}}}_{{0}}"
         # The report's own symbols differ from the model's, which may have a state V or a rate a.
         self.coefficients = {c: rf"{c}_{{\mathrm{{CS}}}}" if c in self.names else c for c in "ab"}
         self._phrases = {
             "F and V": r"$\mathbf{F}$ and $\mathbf{V}$",
-            "R(t)": r"$\mathcal{R}(t)$",
+            "R(t)": r"$\mathcal{R}(t)$" if "R" in self.names.values() else f"${letter}(t)$",
             "a < 0, so": f"${self.coefficients['a']} < 0$, so",
             "a > 0, so": f"${self.coefficients['a']} > 0$, so",
         }
@@ -89,7 +93,7 @@ class Notation:
         if is_word or is_article or re.fullmatch(r"[\d.]+", text):
             return text
         tokens = re.findall(rf"{_NUMBER}|\w+|[<>]=|\*\*|\S", text)
-        symbols = _OPERATORS | self.names | {"R0": R0}
+        symbols = _OPERATORS | self.names | {"R0": self.r0}
         pieces = [symbols.get(token) or with_powers_of_ten(token) for token in tokens]
         return "$" + re.sub(r"\^ (\S+)", r"^{\1}", " ".join(pieces)).replace(" '", "'") + "$"
 
