@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -9,6 +10,9 @@ from typing import Any, Literal
 Kind = Literal["exact", "instance", "sampled", "argued", "missing"]
 
 _WEAKEST_FIRST: tuple[Kind, ...] = ("missing", "sampled", "instance", "exact")
+
+CERTIFICATES = "epiproof.certificates"
+"""The key under which the metadata of a notebook's output lists certificates, each as JSON text."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,16 @@ class Evidence:
         if self.kind in ("argued", "missing"):
             return self.kind
         return {True: "holds", False: "fails", None: "undecided"}[self.holds]
+
+
+def certificates_metadata(checks: Iterable[Evidence]) -> dict[str, list[str]]:
+    """The metadata for an output that shows ``checks``: the certificate of each decided theorem in them.
+
+    Tools that compare notebooks skip metadata, and another processor may find another certificate that is as good.
+    """
+    found = (getattr(part, "certificate", None) for check in checks for _, part in check.walk())
+    texts = [json.dumps(certificate, separators=(",", ":")) for certificate in found if certificate]
+    return {CERTIFICATES: texts} if texts else {}
 
 
 def all_of(what: str, parts: Iterable[Evidence], **values: Any) -> Evidence:

@@ -88,8 +88,8 @@ def make_record(
         )
     if erratum is not None and not isinstance(erratum, Erratum):
         raise TypeError(f"In claim {id}, `erratum` must be an ep.Erratum.")
-    as_printed = _grouped(evidence)
-    as_mended = None if mended is None else _grouped(mended)
+    as_printed = grouped(evidence)
+    as_mended = None if mended is None else grouped(mended)
     checks = {"evidence": as_step(as_printed), "mended": None if as_mended is None else as_step(as_mended)}
     return {
         "format": FORMAT,
@@ -106,7 +106,8 @@ def make_record(
     }
 
 
-def _grouped(checks: Checks) -> Evidence:
+def grouped(checks: Checks) -> Evidence:
+    """One check, or several, as one piece of evidence."""
     if isinstance(checks, Evidence):
         return checks
     return all_of("", checks if isinstance(checks, Iterable) else [checks])

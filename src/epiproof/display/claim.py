@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from epiproof.claims import journal
-from epiproof.claims.record import MIME_TYPE, Checks, Erratum, make_record
+from epiproof.claims.record import MIME_TYPE, Checks, Erratum, grouped, make_record
 from epiproof.claims.text import as_plain_text, mismatch
 from epiproof.display.typeset import publish
 from epiproof.display.verdict_box import as_html
 from epiproof.errors import ClaimError
+from epiproof.evidence import certificates_metadata
 
 
 def claim(
@@ -45,9 +46,11 @@ def claim(
         If the verdict is not ``expect``. The record is written first. Under ``epiproof verify`` the
         notebook goes on, so that its later claims are seen, and the run fails.
     """
+    evidence, mended = grouped(evidence), None if mended is None else grouped(mended)
     record = make_record(id, where, says, expect, evidence, mended, erratum)
     is_collected = journal.note(record)
     text = as_plain_text(record)
-    publish({"text/plain": text, "text/html": as_html(record), MIME_TYPE: record})
+    certificates = certificates_metadata([evidence] if mended is None else [evidence, mended])
+    publish({"text/plain": text, "text/html": as_html(record), MIME_TYPE: record}, certificates)
     if record["verdict"] != expect and not is_collected:
         raise ClaimError(f"Claim {mismatch(record)}\n{text}")

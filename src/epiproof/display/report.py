@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from epiproof.display.sections import section_html
 from epiproof.display.typeset import publish
 from epiproof.errors import ModelError, UndecidedError
+from epiproof.evidence import certificates_metadata
 from epiproof.model import Formula, Model
 from epiproof.report.analysis import COURSE, DIAGRAM, TIMELINE, analyse
 from epiproof.report.analysis import SECONDS as SECONDS
 from epiproof.report.findings import Findings
 from epiproof.report.request import Request, positive_number
-from epiproof.report.sections import Section
+from epiproof.report.sections import Result, Section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,7 +99,13 @@ class Report(Findings):
                 publish({"text/plain": piece.words, "image/png": piece.png}, size)
             else:
                 text = "\n\n".join(section.as_text() for section in piece)
-                publish({"text/plain": text, "text/html": _html(piece)})
+                tables = (
+                    item.value for section in piece for item in section.items if isinstance(item, Result)
+                )
+                certificates = certificates_metadata(
+                    theorem for table in tables for theorem in table.values()
+                )
+                publish({"text/plain": text, "text/html": _html(piece)}, certificates)
 
 
 def _html(piece: list[Section] | Picture) -> str:

@@ -10,11 +10,13 @@ from typing import Any
 
 import sympy as sp
 
+from epiproof.evidence import certificates_metadata
 from epiproof.formatting import as_text, with_powers_of_ten
 from epiproof.model import latex
 from epiproof.typesetting import breakable
 
 _GLUE_PREFIX = "application/papermill.record/"
+_ANSWERS = {True: "yes", False: "no", None: "?"}
 _FORMULA = re.compile(r"\$\$([^$]+)\$\$|\$([^$]+)\$")
 
 
@@ -57,12 +59,18 @@ def show(formulas: Mapping[str, Any]) -> None:
         publish({"text/plain": f"{name} = {as_text(value)}", "text/latex": f"$${name} = {typeset}$$"})
 
 
+def _cell_text(value: Any) -> str:
+    return _ANSWERS[value.holds] if hasattr(value, "certificate") else as_text(value)
+
+
 def table_html(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """An HTML table that scrolls sideways when it is wider than the page."""
 
     def cell(value: Any) -> str:
+        if getattr(value, "certificate", None):
+            return f'<span class="ep-certified">{_cell_text(value)}</span>'
         is_formula = isinstance(value, sp.Basic | sp.MatrixBase)
-        return math_html(f"${latex(value)}$" if is_formula else as_text(value))
+        return math_html(f"${latex(value)}$" if is_formula else _cell_text(value))
 
     def line(tag: str, values: Sequence[Any]) -> str:
         return "<tr>" + "".join(f'<{tag} style="text-align:left">{cell(v)}</{tag}>' for v in values) + "</tr>"
@@ -75,10 +83,16 @@ def table_html(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Show a table. A cell is a number, a SymPy expression, or text with mathematics between ``$`` signs."""
+    """Show a table. A cell is a number, a SymPy expression, or text with mathematics between ``$`` signs.
+
+    A cell may also be a theorem from :func:`prove`, which shows as "yes", "no" or "?".
+    """
     listed = [list(row) for row in rows]
-    text = "\n".join(" | ".join(map(as_text, row)) for row in [header, *listed])
-    publish({"text/plain": text, "text/html": table_html(header, listed)})
+    text = "\n".join(" | ".join(map(_cell_text, row)) for row in [header, *listed])
+    certificates = certificates_metadata(
+        value for row in listed for value in row if hasattr(value, "certificate")
+    )
+    publish({"text/plain": text, "text/html": table_html(header, listed)}, certificates)
 
 
 def glue(name: str, value: Any, spec: str = ".4g") -> None:

@@ -9,7 +9,7 @@ from html import escape
 from epiproof.claims.record import FAILING, Record, as_step, steps_in
 from epiproof.claims.text import ERRATUM_LABELS, top_steps
 from epiproof.display.typeset import math_html, publish
-from epiproof.evidence import Evidence
+from epiproof.evidence import Evidence, certificates_metadata
 
 VERDICT_STYLES = {
     "proved": ("∎", "#009E73"),
@@ -132,5 +132,6 @@ def checklist(*checks: Evidence) -> None:
     """Show evidence step by step, with its values and counterexamples, without making a claim of it."""
     steps = _list([as_step(check) for check in checks])
     publish(
-        {"text/plain": "\n".join(map(repr, checks)), "text/html": f'<div class="ep-checks">{steps}</div>'}
+        {"text/plain": "\n".join(map(repr, checks)), "text/html": f'<div class="ep-checks">{steps}</div>'},
+        certificates_metadata(checks),
     )

@@ -16,7 +16,7 @@ from epiproof.checker import certificate as checker
 from epiproof.checker.certificate import Checked
 from epiproof.checker.signs.statements import Condition
 from epiproof.errors import CertificateError
-from epiproof.evidence import Evidence
+from epiproof.evidence import Evidence, certificates_metadata
 from epiproof.theorems.text import claims, on_counterexamples, section
 from epiproof.theorems.text.document import Document, folded, marked, unmarked
 from epiproof.theorems.text.notation import Notation
@@ -94,6 +94,9 @@ class Theorem(Evidence):
         )
         return f"{self.answer.capitalize()}: {self.what}\n" + ("\n".join(lines) or self.reason)
 
+    def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        return {}, certificates_metadata([self])
+
     def _repr_html_(self) -> str:
         if not self._json:
             return f'<div class="ep-theorem">{self._without_proof()}</div>'
@@ -146,6 +149,9 @@ class Theorems(Mapping[str, Theorem]):
         ]
         widths = [max(len(row[k]) for row in rows) for k in range(3)]
         return "\n".join("  ".join([*map(str.ljust, row, widths), row[3]]) for row in rows)
+
+    def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        return {}, certificates_metadata(self.values())
 
     def _repr_html_(self) -> str:
         text, rows = self._document(), ""
