@@ -82,6 +82,7 @@ parts:
       - file: book/reference/case-files.ipynb
       - file: book/reference/cli.ipynb
       - file: book/reference/records.ipynb
+      - file: book/reference/certificates.ipynb
       - file: book/reference/limits.ipynb
       - file: book/reference/speed.ipynb
       - file: book/reference/bibliography.ipynb

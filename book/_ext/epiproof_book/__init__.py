@@ -13,7 +13,7 @@ from sphinx.util.docutils import SphinxDirective
 
 from epiproof.display.verdict_box import anchor
 
-from . import contents, findings, notebooks, theorems, wheel
+from . import certificates, contents, findings, notebooks, theorems, wheel
 from .generated import DIRECTIVES
 
 LAB_FOLDER = "_build/lab"
@@ -74,11 +74,12 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], d
 
 
 def add_downloads(app: Sphinx, error: Exception | None) -> None:
-    """Put the wheel on the site, and the readers' notebooks behind the pages' download buttons."""
+    """Put the wheel and the certificates on the site, and the readers' notebooks behind the pages' download buttons."""
     if error is None and app.builder.format == "html":
         wheel.build(Path(app.outdir))
         for page in app.env.found_docs & contents.twins().keys():
             Path(app.outdir, "_sources", f"{page}.ipynb").write_text(notebooks.for_readers(page), "utf-8")
+            certificates.write(page, Path(app.outdir))
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -86,6 +87,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     for name in DIRECTIVES:
         app.add_directive(name, Generated)
     app.connect("config-inited", add_repository_buttons, priority=100)
+    app.connect("source-read", certificates.add_links)
     app.connect("doctree-read", index_claims)
     app.connect("html-page-context", drop_thebe)
     app.connect("build-finished", add_downloads)

@@ -8,7 +8,7 @@ from typing import Any
 
 import nbformat
 
-from . import contents, references, wheel
+from . import certificates, contents, references, wheel
 from .plain import Translator
 
 _FOLDS_INPUT = {"hide-input", "remove-input", "hide-cell", "remove-cell"}
@@ -42,6 +42,7 @@ def _cells(page: str, cell: dict[str, Any]) -> Iterator[dict[str, Any]]:
     folds = {"source_hidden": _FOLDS_INPUT, "outputs_hidden": _FOLDS_OUTPUT}
     metadata = {"tags": tags, "jupyter": {fold: True for fold, by in folds.items() if by & set(tags)}}
     outputs = [output for output in cell["outputs"] if "scrapbook" not in output.get("metadata", {})]
+    outputs = [output | {"metadata": {}} if certificates.carried(output) else output for output in outputs]
     yield cell | {"metadata": metadata, "outputs": outputs}
     if caption := references.figure_of(cell).get("caption"):
         number = references.figure_numbers()[f"{page}#{cell['id']}"]

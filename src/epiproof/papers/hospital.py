@@ -20,6 +20,9 @@ INITIAL_1 = {"S": 11200, "I": 50, "H": 10, "M": 7}
 INITIAL_2 = {"S": 10000, "I": 50, "H": 10, "M": 7}
 INITIAL_5 = {"S": 100, "I": 5, "H": 2, "M": 10}
 
+NOTATION = {"disease-free": "P_0", "endemic": "E^*"}
+"""The paper's symbols, for ``prove``."""
+
 model = Model(
     {
         "S": "Lambda - beta*S*I/(1 + q*M) - mu*S",

@@ -32,3 +32,6 @@ model = Model(
 
 NEW_INFECTIONS = {"E": "beta_1*S*I + beta_2*S*A + p*R"}
 """The thesis's R0 counts a relapse as a new infection. Pass this to ``r0`` to count the same way."""
+
+NOTATION = {"disease-free": "P_0", "endemic": "P^*", "R0": "Rhat_0"}
+"""The thesis's symbols, for ``prove``. The prover does not count a relapse as a new infection, so its R0 has a hat."""

@@ -33,6 +33,9 @@ NEW_INFECTIONS = {"I": "incidence"}
 ASSUMED = ("beta_0 < beta_1", "beta_00 < beta_2")
 """The news never cuts a contact rate to zero. Every proof takes this, and that all parameters are positive."""
 
+NOTATION = {"disease-free": "P_0", "endemic": "P^*"}
+"""The pages' symbols, for ``prove``."""
+
 START = {"S": 420, "I": 15, "Q": 15, "R": 480}
 """The constant history from which simulations start, not far from the endemic state."""
 

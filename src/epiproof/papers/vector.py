@@ -40,6 +40,9 @@ HARSH = FIGURE_1 | {"a": 5, "beta_hv": "1/150000", "beta_vh": "0.0002/150000"}
 HALF_ILL = {"S_h": 70000, "S_p": 5000, "I_h": 75000, "M": 0, "I_v": 0}
 """Ours: a constant history from which the solution at ``HARSH`` turns negative and runs away."""
 
+NOTATION = {"disease-free": "E_0", "endemic": "E^*", "R0": "Rtilde_0"}
+"""The paper's symbols, for ``prove``. The prover's R0 is the square root of the paper's, so it has a tilde."""
+
 _HOSTS = {
     "S_h": "lambda_h - a*beta_vh*exp(-rho*M)*S_h*I_v - kappa*S_h*M + alpha*S_p - mu_h*S_h",
     "S_p": "kappa*S_h*M - (alpha + mu_h)*S_p",
