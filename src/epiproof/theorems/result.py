@@ -18,6 +18,7 @@ from epiproof.checker.signs.statements import Condition
 from epiproof.errors import CertificateError
 from epiproof.evidence import Evidence, certificates_metadata
 from epiproof.theorems.text import claims, on_counterexamples, section
+from epiproof.theorems.text.classical import GRONWALL, POSITIVITY
 from epiproof.theorems.text.document import Document, folded, marked, unmarked
 from epiproof.theorems.text.notation import Notation
 from epiproof.theorems.text.outline import Step, outline
@@ -195,8 +196,9 @@ def check(certificate: Mapping[str, Any] | str | os.PathLike[str]) -> Theorem:
     tex = Notation.of(checked.data, model)
     statement, steps = claims.theorem(tex, checked), outline(tex, checked)
     if holds:
-        cited = dict.fromkeys(step.theorem.name for step in steps if step.theorem)
-        reason, values = "; ".join(list(cited)[-2:]) + ".", None
+        cited = list(dict.fromkeys(step.theorem for step in steps if step.theorem))
+        chief = [each for each in cited if each not in (POSITIVITY, GRONWALL)] or cited
+        reason, values = "; ".join(each.name for each in chief[-2:]) + ".", None
     else:
         reason = on_counterexamples.reason(tex, checked.last[0], name)
         fixed = checked.last[0].fact.system.fixed

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from epiproof.checker.model import R0, Point
+from epiproof.checker.obligations import require
 from epiproof.checker.signs.statements import Condition
 from epiproof.errors import ModelError, UndecidedError
 from epiproof.exact.reproduction import r0
@@ -65,8 +66,16 @@ def instances(subject: Subject, more: tuple[Condition, ...] = ()) -> Iterator[St
 
 
 def example(subject: Subject) -> Study | None:
-    """The study at the first values that satisfy the hypothesis, or ``None`` if none are found."""
-    return subject.once(example, lambda: next(instances(subject), None))
+    """The study at the first values that satisfy the hypothesis, or ``None`` if none are found.
+
+    If the cause is that R0 cannot be established even at typical values, ``Unshown`` says why.
+    """
+    found = subject.once(example, lambda: next(instances(subject), None))
+    if found is None and subject.question.hypothesis.on_r0:
+        values = rounded(subject, subject.splitting.centre.parameters, 15)
+        if subject.question.hypothesis.admits(values):
+            require(Study.at_any(subject, values).number, "the model has an R0")
+    return found
 
 
 def _without_r0(condition: Condition, formula: sp.Expr) -> Condition:

@@ -13,6 +13,7 @@ from itertools import combinations, combinations_with_replacement
 import sympy as sp
 
 from epiproof.checker.algebra import factor, solve_linear
+from epiproof.checker.obligations import VOLTERRA
 from epiproof.checker.rules.equilibria import Chart
 from epiproof.checker.rules.lyapunov import Function, Piece
 from epiproof.checker.system import System
@@ -89,4 +90,6 @@ def _proposal(
     alone = factor(system.rates[infective] / force - susceptible)
     pieces.append(Piece(sp.S.One, deviations[0] * (system.held(alone, chart.point) - alone)))
     function = Function(quadratic.xreplace(chosen).xreplace(back), {infective: deviations[0] / force}, [])
+    if not system.variables_of(weight := chart.point[infective] * factor(infective / force)):
+        function = Function(function.formula + weight * VOLTERRA(infective / chart.point[infective]), {}, [])
     yield Proposal(function, [piece for piece in pieces if piece.weight * piece.outer != 0])

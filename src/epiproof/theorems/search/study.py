@@ -24,7 +24,7 @@ from epiproof.checker.rules.settings import Setting
 from epiproof.checker.system import System
 from epiproof.errors import ConvergenceError, ModelError
 from epiproof.exact.reproduction import next_generation as generation
-from epiproof.exact.reproduction import r0
+from epiproof.exact.reproduction.disease_free import disease_free_state
 from epiproof.theorems.search import encoding, totals
 from epiproof.theorems.search.attempts import first
 from epiproof.theorems.search.subject import Subject
@@ -59,13 +59,18 @@ class Study(NamedTuple):
         return Study(subject, setting, setting)
 
     @staticmethod
-    def at(subject: Subject, values: Point) -> Study:
-        """The study of one exact value for each parameter. They must satisfy the hypothesis."""
-        hypothesis = subject.question.hypothesis
-        require(hypothesis.admits(values), "the values satisfy the hypothesis")
+    def at_any(subject: Subject, values: Point) -> Study:
+        """The study of one exact value for each parameter."""
         texts = {p.name: encoding.formula(None, value) for p, value in values.items()}
         setting = subject.apply(settings.values, subject.question, texts)
-        study = Study(subject, setting, setting)
+        return Study(subject, setting, setting)
+
+    @staticmethod
+    def at(subject: Subject, values: Point) -> Study:
+        """The same, for values that must satisfy the hypothesis."""
+        hypothesis = subject.question.hypothesis
+        require(hypothesis.admits(values), "the values satisfy the hypothesis")
+        study = Study.at_any(subject, values)
         is_met = all(next_generation.meets(study.number, condition, values) for condition in hypothesis.on_r0)
         require(is_met, "the values satisfy the hypothesis on R0")
         return study
@@ -156,14 +161,14 @@ def _number(study: Study) -> Reproduction:
 
     attempts: list[Callable[[], Reproduction]] = [] if formula is None else [lambda: with_formula(formula)]
     attempts += [specialised] if fixed else []
-    return first([*attempts, partial(with_formula, None)])
+    return first([*attempts, lambda: with_formula(None)])
 
 
 def _require_only_stable_one(subject: Subject, values: Point, state: Point) -> None:
     """Values at which another disease-free equilibrium is stable too have no R0, and are no fair counterexample."""
     model = subject.model.at({p.name: value for p, value in values.items()})
     try:
-        theirs = r0(model).disease_free
+        theirs = disease_free_state(model).state
     except (ModelError, ConvergenceError):
         raise Unshown("the values give one disease-free equilibrium and an R0") from None
     gaps = (

@@ -10,6 +10,7 @@ import sympy as sp
 from epiproof.checker.certificate import Checked
 from epiproof.checker.hypothesis import Hypothesis
 from epiproof.checker.model import R0, Point
+from epiproof.checker.rules.comparison import Region
 from epiproof.checker.rules.conclusions import NAMES, Conclusion
 from epiproof.checker.rules.next_generation import Reproduction
 from epiproof.checker.rules.positivity import Lipschitz
@@ -42,8 +43,17 @@ def sentence(
     return f"{scope}{f', on the set where {levels}' * bool(levels)}, {statement(name).conclusion}."
 
 
-def theorem(tex: Notation, checked: Checked) -> str:
-    """What a certificate proves or refutes, with whatever is needed to read that in one way only."""
+def denial(tex: Notation, checked: Checked) -> str:
+    """What a counterexample shows."""
+    (model, hypothesis), name = checked.question, checked.data["name"]
+    _, _, rest = sentence(tex, name, (), model.totals).partition(", ")
+    kind = "" if hypothesis.zeros or hypothesis.may_vanish else "positive "
+    conditions = f" with {tex.hypothesis(hypothesis.stated)}" * bool(hypothesis.stated)
+    return f"There are {kind}parameters{conditions} for which the following is false: {rest}"
+
+
+def theorem(tex: Notation, checked: Checked, is_alone: bool = True) -> str:
+    """What a certificate proves or refutes. If it ``is_alone``, it says which equilibrium and which R0 it means."""
     name, (model, hypothesis) = checked.data["name"], checked.question
     sentences = [sentence(tex, name, hypothesis.stated, model.totals)]
     facts = [step.fact for step in checked.steps] if checked.data["holds"] else []
@@ -51,7 +61,7 @@ def theorem(tex: Notation, checked: Checked) -> str:
         sentences.append("This is for initial data at which the equations are defined.")
     if facts and all(isinstance(step.fact, Conclusion) and step.fact.from_boundary for step in checked.last):
         sentences.append("It even attracts every solution with non-negative initial data.")
-    for number in [fact for fact in facts if isinstance(fact, Reproduction)][:1]:
+    for number in [fact for fact in facts if isinstance(fact, Reproduction) and is_alone][:1]:
         if "stable" in number.free.working and (hypothesis.on_r0 or name.startswith("disease-free")):
             sentences.append(
                 f"The disease-free equilibrium is the one with {occupied(tex, number.free.state)}."
@@ -64,8 +74,14 @@ def theorem(tex: Notation, checked: Checked) -> str:
 def occupied(tex: Notation, state: Point) -> str:
     """The values that are not zero, as a phrase."""
     return (
-        joined(f"${tex(x)} = {tex(value)}$" for x, value in state.items() if value != 0) or "all states zero"
+        joined(f"${tex(x)} = {tex(value, whole=True)}$" for x, value in state.items() if value != 0)
+        or "all states zero"
     )
+
+
+def kept(tex: Notation, region: Region) -> str:
+    """The states that the entire solutions of a region keep away from zero."""
+    return "all states" if len(region.floored) == len(region.system.states) else tex.listed(region.floored)
 
 
 def zero(tex: Notation, states: Iterable[sp.Symbol]) -> str:
@@ -89,12 +105,12 @@ def claim(tex: Notation, step: Step) -> str:
     if isinstance(fact, Conclusion):
         return statement(fact.name).conclusion if fact.name in NAMES else _SHOWN[fact.name]
     entire = "on every entire solution"
-    if floored := getattr(fact, "floored", ()):
-        entire += f" that keeps {'all states' if len(floored) == len(fact.system.states) else tex.listed(floored)} away from zero"
+    if getattr(fact, "floored", ()):
+        entire += f" that keeps {kept(tex, fact)} away from zero"
     match rule:
         case "values":
             return (
-                f"take {joined(f'${tex(p)} = {tex(value)}$' for p, value in fact.system.fixed.items())}"
+                f"take {joined(f'${tex(p)} = {tex.exactly(value)}$' for p, value in fact.system.fixed.items())}"
                 * bool(fact.system.fixed)
             )
         case "positivity":

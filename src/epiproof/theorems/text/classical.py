@@ -79,10 +79,10 @@ PERRON = Classical(
 )
 LIMIT_SETS = Classical(
     "Invariance of limit sets",
-    "The limit set of a bounded solution attracts it, and consists of entire solutions. From an unstable equilibrium "
-    "there leaves an entire solution that stays near it at all earlier times. So let all limit sets lie in a closed "
-    "set that contains a neighbourhood of an equilibrium. If that equilibrium is the only entire solution in the "
-    "set, it is globally asymptotically stable.",
+    "The limit set of a bounded solution attracts it, and consists of entire solutions. From an unstable "
+    "equilibrium there leaves an entire solution that stays near it at all earlier times. So suppose that positive "
+    "solutions are bounded and keep certain states, possibly none, uniformly away from zero. If an equilibrium is the "
+    "only entire solution that keeps those states away from zero, it is globally asymptotically stable.",
     _SMITH_THIEME,
 )
 LASALLE = Classical(

@@ -2,39 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
 
 from epiproof.checker.algebra import UNDEFINED, Field, factor
-from epiproof.checker.signs.problem import NONNEGATIVE, POSITIVE, Problem
+from epiproof.checker.signs.polynomials import Mean, Multiple, Rootless
+from epiproof.checker.signs.problem import POSITIVE, Problem
 from epiproof.checker.signs.proofs import Direct
 from epiproof.checker.signs.questions import Shown, as_written
 from epiproof.checker.signs.statements import Condition
 from epiproof.checker.terms import has_switches, linear_in, terms
 from epiproof.errors import UndecidedError
 
-LONGEST_PRINTED = 45
-"""The most terms of a polynomial that is printed in full."""
+LONGEST_PRINTED = 32
+"""The most terms of a polynomial that is multiplied out for print."""
+MAX_OPERATIONS = 220
+"""The most operations in a printed formula."""
 MAX_TRIALS = 40
 """The most divisions by a premise that are tried for one sign."""
 
+_TOOLS = {
+    Multiple: "subtracting non-negative multiples of the remaining conditions",
+    Mean: "the inequality of arithmetic and geometric means",
+    Rootless: "Sturm's count of real roots",
+}
 
-def size(expr: sp.Expr) -> int | None:
-    """The number of terms above and below the line once ``expr`` is one quotient, or ``None`` if that is too large."""
+
+@lru_cache(maxsize=1024)
+def size(expr: sp.Expr) -> float:
+    """The number of terms above and below the line once ``expr`` is one quotient. It is infinite if that is huge."""
     try:
         ratio = Field([expr]).ratio(expr)
     except UndecidedError:
-        return None
+        return float("inf")
     return len(ratio.top) + len(ratio.bottom)
 
 
+def _decays(expr: sp.Basic) -> dict[sp.Expr, sp.Symbol]:
+    """A symbol for each exponential such as ``exp(-mu*tau)``, which factoring would turn upside down."""
+    found = (each for each in sp.ordered(expr.atoms(sp.exp)) if as_written(-each.exp, frozenset()))
+    return {each: sp.Symbol(f"exp.{k}") for k, each in enumerate(found)}
+
+
+@lru_cache(maxsize=1024)
 def factored(expr: sp.Expr) -> sp.Expr:
     """``expr`` in factors, with a minus sign in front absorbed by a factor that has terms of both signs."""
-    if has_switches(expr) or (size(expr) or 10**9) > 20 * LONGEST_PRINTED:
+    if has_switches(expr) or size(expr) > 20 * LONGEST_PRINTED:
         return expr
-    product = factor(expr)
+    expr = sp.expand(expr, power_exp=False, log=False, deep=False) if expr.has(sp.exp) else expr
+    names = _decays(expr)
+    product = factor(expr.xreplace(names)).xreplace({name: each for each, name in names.items()})
     if product.is_Mul and product.could_extract_minus_sign():
         for part in product.args:
             if part.is_Add and len({term.could_extract_minus_sign() for term in part.args}) == 2:
@@ -44,7 +64,7 @@ def factored(expr: sp.Expr) -> sp.Expr:
 
 def collected(expr: sp.Expr, variables: Collection[sp.Symbol]) -> sp.Expr:
     """``expr`` as a sum of functions of the ``variables``, each with its coefficient in a short form."""
-    if has_switches(expr):
+    if has_switches(expr) or sp.count_ops(expr) > 2 * MAX_OPERATIONS:
         return expr
     return sp.Add(*(times(shortest(c), shape) for shape, c in terms(expr, variables).items()))
 
@@ -61,7 +81,9 @@ def times(coefficient: sp.Expr, shape: sp.Expr) -> sp.Expr:
 
 
 def shortest(expr: sp.Expr, variables: Collection[sp.Symbol] = ()) -> sp.Expr:
-    """The shortest of ``expr`` as it is, in factors, and collected by the ``variables``."""
+    """The shortest of ``expr`` collected by the ``variables``, as it is, and in factors."""
+    if expr.is_Atom or sp.count_ops(expr) > 10 * MAX_OPERATIONS:
+        return expr
     forms = [expr, factored(expr)]
     if not expr.free_symbols.isdisjoint(variables):
         forms.insert(0, collected(expr, variables))
@@ -75,57 +97,85 @@ class Visible(NamedTuple):
     premises: list[Condition]
 
 
-def visible(shown: Shown, name: Callable[[Condition], sp.Symbol]) -> Visible | None:
-    """``expr`` as non-negative multiples of its premises, plus a non-negative remainder, if division finds that.
+def visible(
+    shown: Shown, states: Collection[sp.Symbol], bracket: Callable[[sp.Expr], sp.Symbol]
+) -> Visible | None:
+    """An expression as non-negative multiples of its premises, plus a non-negative rest, if division finds that.
 
-    ``name`` gives the symbol that stands for a premise in the result.
+    ``bracket`` gives the symbol that stands for a premise in the result. That ``exp(-x) <= 1`` needs no premise.
     """
-    goal, vanishing = shown.statement.goal, set(shown.statement.domain.may_vanish)
-    names = {premise: name(premise) for premise in shown.statement.given if premise.relation != "=="}
-    zeros = frozenset(vanishing | {symbol for premise, symbol in names.items() if premise.relation == ">="})
-    trials = iter(range(MAX_TRIALS))
+    goal, statement = shown.statement.goal, shown.statement
+    hidden = _decays(sp.Tuple(*statement.expressions))
+    back = {name: each for each, name in hidden.items()}
+    stated = {each.rewritten(lambda expr: expr.xreplace(hidden)): each for each in statement.given}
+    premises = [*stated, *(Condition(1 - name, ">=") for name in back)]
+    names = {each: bracket(each.expr.xreplace(back)) for each in premises}
+    zeros = statement.domain.may_vanish | {name for each, name in names.items() if each.relation == ">="}
+    division = _Division(names, zeros, set(states), iter(range(MAX_TRIALS)))
+    try:
+        found = list(division.forms(goal.expr.xreplace(hidden), premises))
+    except UndecidedError:
+        return None
+    found = [each for each in found if sp.count_ops(each.form) <= MAX_OPERATIONS]
+    if goal.relation == ">":
+        found = [each for each in found if as_written(each.form, zeros) == POSITIVE] or found
+    if not found:
+        return None
+    form, used = min(found, key=lambda each: sp.count_ops(each.form))
+    return Visible(form.xreplace(back), [stated[each] for each in used if each in stated])
 
-    def plain(expr: sp.Expr) -> sp.Expr | None:
-        is_short = (size(expr) or 10**9) <= LONGEST_PRINTED
-        forms = [expr, factored(expr), *([sp.together(sp.expand(expr))] if is_short else [])]
-        forms = [
-            form for form in forms if as_written(form, zeros) and sp.count_ops(form) <= 8 * LONGEST_PRINTED
-        ]
-        return min(forms, key=sp.count_ops, default=None)
 
-    def divided(expr: sp.Expr, premises: Sequence[Condition]) -> Visible | None:
-        if (form := plain(expr)) is not None:
+class _Division(NamedTuple):
+    """A short search for such a form. ``trials`` counts the divisions that are left."""
+
+    names: dict[Condition, sp.Symbol]
+    zeros: frozenset[sp.Symbol]
+    states: set[sp.Symbol]
+    trials: Iterator[int]
+
+    def forms(self, expr: sp.Expr, premises: Sequence[Condition]) -> Iterator[Visible]:
+        """The forms found with and without setting aside the terms whose sign is plain already."""
+        if found := self.divided(expr, premises):
+            yield found
+        if (found and not found.premises) or size(expr) > 4 * LONGEST_PRINTED:
+            return
+        bounded = set().union(*(each.expr.free_symbols for each in premises))
+        for parts in dict.fromkeys(map(sp.Add.make_args, (expr, collected(expr, self.states)))):
+            plain = (term for term in parts if as_written(term, self.zeros))
+            aside = sp.Add(*(term for term in plain if term.free_symbols & self.states - bounded))
+            if aside != 0 and (found := self.divided(sp.Add(*parts) - aside, premises)):
+                yield Visible(found.form + aside, found.premises)
+
+    def plain(self, expr: sp.Expr) -> sp.Expr | None:
+        candidates = [expr, factored(expr)] if size(expr) <= 20 * LONGEST_PRINTED else [expr]
+        if size(expr) <= LONGEST_PRINTED:
+            candidates += [collected(expr, self.states), sp.together(sp.expand(expr))]
+        return min(
+            (each for each in candidates if as_written(each, self.zeros)), key=sp.count_ops, default=None
+        )
+
+    def divided(self, expr: sp.Expr, premises: Sequence[Condition]) -> Visible | None:
+        """Write ``expr`` as its value where a premise vanishes, plus a multiple of that premise."""
+        if (form := self.plain(expr)) is not None:
             return Visible(form, [])
-        for premise in premises if (size(expr) or 10**9) <= 4 * LONGEST_PRINTED else ():
+        for premise in premises if size(expr) <= 6 * LONGEST_PRINTED else ():
             others, top = [each for each in premises if each != premise], sp.numer(factor(premise.expr))
-            for symbol in sorted(
-                top.free_symbols & expr.free_symbols, key=lambda x: (x not in vanishing, x.name)
+            for x in sorted(
+                top.free_symbols & expr.free_symbols, key=lambda x: (x not in self.states, x.name)
             ):
-                if not (line := linear_in(top, symbol)) or line[0].has(symbol) or next(trials, None) is None:
+                if not (line := linear_in(top, x)) or next(self.trials, None) is None:
                     continue
-                rest = expr.xreplace({symbol: -line[1] / line[0]})
-                if (
-                    rest.has(*UNDEFINED)
-                    or size(rest) is None
-                    or not (remainder := divided(factor(rest), others))
-                ):
+                rest = expr.xreplace({x: -line[1] / line[0]})
+                if rest.has(*UNDEFINED) or size(rest) > 6 * LONGEST_PRINTED:
+                    continue
+                if not (remainder := self.divided(factor(rest), others)):
                     continue
                 if premise.relation == "==":
                     return Visible(remainder.form, [premise, *remainder.premises])
-                if multiple := divided(factored((expr - rest) / premise.expr), others):
-                    used = [premise, *multiple.premises, *remainder.premises]
-                    return Visible(multiple.form * names[premise] + remainder.form, list(dict.fromkeys(used)))
+                if multiple := self.divided(factored((expr - rest) / premise.expr), others):
+                    used = dict.fromkeys([premise, *multiple.premises, *remainder.premises])
+                    return Visible(multiple.form * self.names[premise] + remainder.form, list(used))
         return None
-
-    try:
-        found = divided(goal.expr, shown.statement.given)
-    except UndecidedError:
-        return None
-    return (
-        found
-        if found and as_written(found.form, zeros) >= (POSITIVE if goal.relation == ">" else NONNEGATIVE)
-        else None
-    )
 
 
 class Substituted(NamedTuple):
@@ -138,33 +188,25 @@ class Substituted(NamedTuple):
 
 
 def substituted(shown: Shown) -> Substituted | None:
-    """The change of variables behind a sign, unless its proof goes by cases."""
+    """The change of variables behind a sign, unless its proof goes by cases or through bounds on functions."""
     statement, proof = shown.statement, shown.proof
     values, tools = dict(shown.substitution), []
     if proof is not None:
-        if not isinstance(proof, Direct):
+        if not isinstance(proof, Direct) or proof.lemmas:
             return None
-        problem = Problem.of(statement.assuming(*proof.lemmas)).changed(proof.certificate.changes)
+        changes, factors = proof.certificate.changes, proof.certificate.factors
+        problem = Problem.of(statement).changed(changes)
         field = problem.field
-        changed = dict.fromkeys(field.variables[change.variable] for change in proof.certificate.changes)
+        changed = dict.fromkeys(field.variables[change.variable] for change in changes)
+        if not all(leaf.is_Symbol for leaf in changed):
+            return None
         slacks = {leaf: sp.Symbol(f"slack.{k}") for k, leaf in enumerate(changed)}
         pairs = zip(field.variables, problem.originals, strict=False)
         values = {leaf: field.factored(value).xreplace(slacks) for leaf, value in pairs if leaf in changed}
-        kinds = {type(term).__name__ for each in proof.certificate.factors for _, term in each.terms}
-        kinds |= {"Scale" for each in proof.certificate.factors if not each.scale.is_constant()}
-        kinds |= {"Lemma"} if proof.lemmas else set()
-        tools = [tool for kind, tool in _TOOLS.items() if kind in kinds]
-    if any(not leaf.is_Symbol for leaf in values):
-        tools, values = [*tools, "the bounds on the exponentials and roots in it"], {}
+        if any(not each.scale.is_constant() for each in factors):
+            tools.append("multiplying by a polynomial with positive coefficients")
+        kinds = {type(term) for each in factors for _, term in each.terms}
+        tools += [tool for kind, tool in _TOOLS.items() if kind in kinds]
     values = {x: value for x, value in values.items() if statement.goal.expr.has(x)}
     used = {x for value in values.values() for x in value.free_symbols if x.name.startswith("slack.")}
     return Substituted(values, sorted(used, key=str), statement.goal.expr.xreplace(values), tools)
-
-
-_TOOLS = {
-    "Lemma": "Taylor and Padé bounds on the functions in it",
-    "Scale": "multiplication by a polynomial with positive coefficients",
-    "Multiple": "non-negative multiples of the remaining conditions",
-    "Mean": "the inequality of arithmetic and geometric means",
-    "Rootless": "Sturm's count of real roots",
-}

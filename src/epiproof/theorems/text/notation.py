@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import sympy as sp
@@ -24,7 +25,6 @@ _LETTERS = {
     "total": "W Y Z",
     "decay": r"m \kappa \nu",
     "bound": "C K B",
-    "denominator": "D",
     "jacobian": r"J \mathcal{J}",
     "matrix": r"A B \mathcal{A}",
     "compound": r"M \mathcal{M}",
@@ -41,11 +41,14 @@ _LETTERS = {
     "area": r"v \zeta",
     "small": r"\varepsilon \eta \delta",
     "shortfall": r"\phi \chi \Theta",
+    "inner": "p y",
+    "outer": "q z",
     "rising": r"\psi \varphi",
     "time": r"t \theta",
 }
 """For each role, the letters that are tried in turn."""
 _SIGNS = {">": (">", "<"), ">=": (r"\ge", r"\le"), "==": ("=", "=")}
+_FUNCTIONS = {"log": "ln", "atan": "arctan"}
 _LONGEST_EXACT = 10**7
 
 
@@ -80,6 +83,7 @@ class Notation:
         self._stems = {_stem(tex) for tex in names.values()}
         self._roles: dict[str, str] = {}
         self._orders: dict[frozenset[sp.Expr], list[sp.Expr]] = {}
+        self._shapes: dict[sp.Expr, int] = {sp.S.One: 0}
         self._abbreviations: dict[sp.Expr, sp.Expr] = {}
         self.is_rounded, self._time = False, ""
         for role, name in sorted(chosen.items()):
@@ -111,6 +115,8 @@ class Notation:
         texts = [data["model"]["equations"][name] for name in data["model"]["states"]]
         for text in [*(data["model"]["helpers"][name] for name in model.helpers), *texts]:
             Recorder(text, model.names, data["model"]["states"]).whole_formula()
+        for term in (term for rate in model.rates.values() for term in notation.terms(model.with_lags(rate))):
+            notation._shapes.setdefault(notation._shape(term), len(notation._shapes))
         return notation
 
     def letter(self, role: str) -> str:
@@ -135,19 +141,26 @@ class Notation:
         self._orders.setdefault(frozenset(terms), terms)
         self._orders.setdefault(frozenset(-term for term in terms), [-term for term in terms])
 
-    def abbreviate(self, name: str, total: sp.Expr) -> None:
-        """From now on, write the sum ``total`` as the author's abbreviation ``name``."""
-        self._abbreviations |= {total: sp.Symbol(name), -total: -sp.Symbol(name)}
-        self._ranks[sp.Symbol(name)] = (5, 999) if self._varies(total) else (2, 0)
+    def abbreviate(self, symbol: sp.Symbol, value: sp.Expr) -> None:
+        """From now on, write ``symbol`` for ``value`` wherever that is a whole term or factor."""
+        self._abbreviations |= {value: symbol, -value: -symbol}
+        if self._varies(value):
+            self._ranks[symbol] = (5, 999)
+
+    def _shape(self, term: sp.Expr) -> sp.Expr:
+        """The dependence of a term on the states, whether they are present, past or at the equilibrium."""
+        states = {x: self.lags[x].state for x in term.free_symbols if x in self.lags}
+        term = term.xreplace(states | {star(x): x for x in self.states})
+        return sp.Mul(*(factor for factor in sp.Mul.make_args(term) if self._varies(factor)))
 
     def __call__(self, expr: sp.Expr, whole: bool = False) -> str:
         """LaTeX for ``expr``. With ``whole``, it is not replaced by its own abbreviation."""
         expr = sp.S(expr)
         if expr.is_number and not expr.is_Rational and self.is_rounded:
             return self.number(float(expr))
+        if not whole and expr in self._abbreviations:
+            return self(self._abbreviations[expr])
         if expr.is_Add:
-            if not whole and expr in self._abbreviations:
-                return self(self._abbreviations[expr])
             if all(term.could_extract_minus_sign() for term in expr.args) and not self._varies(expr):
                 return "-" + self.bracketed(-expr)
             return self.sum(self.terms(expr))
@@ -180,6 +193,10 @@ class Notation:
         if written := self._orders.get(frozenset(parts)):
             return written
         ordered = sorted(parts, key=lambda term: (self._varies(term), self._key(term)))
+        if all(term.as_coeff_Mul()[1].is_Symbol for term in parts):
+            ordered.sort(key=lambda term: term.could_extract_minus_sign())
+        elif all(self._shape(term) in self._shapes for term in parts):
+            ordered.sort(key=lambda term: self._shapes[self._shape(term)])
         lead = next((term for term in ordered if not term.could_extract_minus_sign()), ordered[0])
         return [lead, *(term for term in ordered if term is not lead)]
 
@@ -225,6 +242,13 @@ class Notation:
 
     def _product(self, expr: sp.Expr) -> str:
         number, rest = expr.as_coeff_Mul()
+        for part in sp.Mul.make_args(rest):
+            if (
+                part.is_Add
+                and part is not rest
+                and all(term.could_extract_minus_sign() for term in part.args)
+            ):
+                return self._product(sp.Mul(-number, -part, *(f for f in rest.args if f is not part)))
         if number < 0:
             return "-" + (self.bracketed(rest) if number == -1 else self._product(-expr))
         factors = sorted((f for f in sp.Mul.make_args(rest) if f != 1), key=self._place)
@@ -250,7 +274,7 @@ class Notation:
             return self(factors[0])
         tex = ""
         for each in map(self.bracketed, factors):
-            is_word = "mathrm" in each or "mathrm" in tex
+            is_word = bool(re.search(r"mathrm\{\w\w", each + tex))
             tex += (r" \cdot " if each[0].isdigit() else r" \, " if is_word else " ") * bool(tex) + each
         return tex or "1"
 
@@ -267,16 +291,9 @@ class Notation:
             if expr.exp.is_Rational and expr.exp.p == 1:
                 return rf"\sqrt{'' if expr.exp.q == 2 else [expr.exp.q]}{{{self(expr.base)}}}"
             base = self(expr.base)
-            is_bare = (
-                "^" not in base
-                and (expr.base.is_Symbol or expr.base in self._abbreviations)
-                and "-" not in base
-            )
-            return (
-                base
-                if is_bare or (base.startswith(r"\left(") and expr.base.is_Symbol)
-                else rf"\left({base}\right)"
-            ) + f"^{{{self(expr.exp)}}}"
+            is_name = expr.base.is_Symbol or expr.base in self._abbreviations
+            is_bare = is_name and (base.startswith(r"\left(") or not re.search(r"\^|^-", base))
+            return (base if is_bare else rf"\left({base}\right)") + f"^{{{self(expr.exp)}}}"
         arguments = [part for part in expr.args if isinstance(part, sp.Expr)]
         if isinstance(expr, sp.exp) or expr is sp.E:
             return rf"\mathrm{{e}}^{{{self(arguments[0])}}}" if arguments else r"\mathrm{e}"
@@ -288,13 +305,12 @@ class Notation:
             return rf"\left|{inner}\right|"
         if isinstance(expr, sp.Min | sp.Max):
             return rf"\{expr.func.__name__.lower()}\left\{{{inner}\right\}}"
-        names = {
-            "volterra": self.letter("volterra") if isinstance(expr, VOLTERRA) else "",
-            "log": r"\ln",
-            "atan": r"\arctan",
-        }
-        name = expr.func.__name__
-        return rf"{names.get(name, chr(92) + name)}\left({inner}\right)" if arguments else str(sp.latex(expr))
+        if not arguments:
+            return str(sp.latex(expr))
+        name = _FUNCTIONS.get(expr.func.__name__, expr.func.__name__)
+        return (
+            self.letter("volterra") if isinstance(expr, VOLTERRA) else f"\\{name}"
+        ) + rf"\left({inner}\right)"
 
     def _when(self, condition: sp.Basic) -> str:
         if condition is sp.true:
@@ -374,6 +390,11 @@ def joined(phrases: Iterable[str]) -> str:
     """Phrases with commas between them, and "and" before the last."""
     *others, last = list(phrases) or [""]
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def agree(items: Sized, singular: str, plural: str) -> str:
+    """The words that agree in number with ``items``."""
+    return singular if len(items) == 1 else plural
 
 
 def _stem(tex: str) -> str:

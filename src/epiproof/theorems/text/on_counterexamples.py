@@ -11,83 +11,83 @@ import sympy as sp
 from epiproof.checker.model import R0
 from epiproof.checker.rules.witnesses import ROOT_RADIUS, STATE_RADIUS
 from epiproof.checker.steps import Step
-from epiproof.theorems.text import claims, classical, on_threshold
+from epiproof.theorems.text import claims, classical
 from epiproof.theorems.text.notation import Notation
 from epiproof.theorems.text.on_solutions import equations_of
+from epiproof.theorems.text.on_threshold import linearised_stability, vector
 from epiproof.theorems.text.writer import Writer
 
+_ESCAPE = "So the infection dies out from positive initial data near the disease-free equilibrium."
 _BECAUSE = {
-    ("positive-equilibrium", "disease-free-global"): "This equilibrium is a positive solution that does not tend to the disease-free one.",
-    ("disease-free-local", "persistent"): "So the infection dies out from positive initial data near the disease-free equilibrium.",
-    ("disease-free-local", "endemic-global"): "So some positive solutions tend to the disease-free equilibrium, and not to an endemic one.",
-}  # fmt: skip
+    ("positive-equilibrium", "disease-free-global"): "It is a positive solution that stays away from the "
+    "disease-free equilibrium.",
+    ("disease-free-local", "persistent"): _ESCAPE,
+    ("disease-free-local", "endemic-global"): _ESCAPE,
+}
+"""Why a fact contradicts a statement, where that is not plain."""
 
 
 def reason(tex: Notation, last: Step, name: str) -> str:
     """Why the statement fails at the counterexample, as a sentence."""
     contrary = last.uses["contrary"]
-    clause = (
-        "there is an endemic equilibrium"
-        if contrary.data["rule"] == "endemic-equilibrium"
-        else claims.claim(tex, contrary)
-    )
+    is_equilibrium = contrary.data["rule"] == "endemic-equilibrium"
+    clause = "there is an endemic equilibrium" if is_equilibrium else claims.claim(tex, contrary)
     because = _BECAUSE.get((last.arguments["contrary"].name, name), "")
     return f"At the counterexample, {clause}. {because}".strip()
 
 
 def values(w: Writer, step: Step) -> None:
-    fixed = step.fact.system.fixed
-    if fixed:
+    if fixed := step.fact.system.fixed:
         w.say("Take")
         w.display(
             (f"{w.tex(p)} = {w.tex.exactly(value)}" for p, value in fixed.items()),
             key=("values", w.key(step)),
         )
-    w.say(
-        "These values are exact. The numbers derived from them are printed to four digits."
-        * w.is_first("rounding")
-    )
+    if w.is_first("rounding"):
+        w.say(
+            "These values are exact, and so is the arithmetic. The numbers that follow are rounded for print."
+        )
 
 
 def disease_free_equilibrium(w: Writer, step: Step) -> None:
     free: Any = step.fact
-    tex = w.tex
-    general = [free.system.model.formula(step.data["state"][x.name]) for x in free.system.states]
-    forms = dict.fromkeys(
-        [on_threshold.vector(w, general), on_threshold.vector(w, list(free.state.values()))]
-    )
-    w.say("The disease-free equilibrium is then")
-    w.formulas([f"{tex.letter('disease-free')} = " + r" \approx ".join(forms)])
+    tex, system = w.tex, free.system
+    sides = [vector(w, list(free.state.values()))]
+    if not w.count("disease-free values"):
+        sides.insert(0, vector(w, [system.model.formula(step.data["state"][x.name]) for x in system.states]))
+        w.say(f"In the coordinates ${vector(w, system.states)}$, the disease-free equilibrium is")
+    else:
+        w.say("The disease-free equilibrium is then")
+    point = r" \approx ".join(dict.fromkeys(sides))
+    w.formulas([f"{tex.letter('disease-free')} " + ("= " if len(sides) > 1 else r"\approx ") + point])
 
 
 def next_generation(w: Writer, step: Step) -> None:
     number: Any = step.fact
     tex, model = w.tex, number.system.model
-    new, transitions = tex.letter("new"), tex.letter("transitions")
-    general = None if step.data["R0"] is None else model.formula(step.data["R0"])
-    if general is not None and (known := w.displayed(("R0", general))):
-        w.say(rf"By {known}, ${tex(R0)} \approx {tex.number(float(number.formula))}$.")
+    new, transitions, radius = tex.letter("new"), tex.letter("transitions"), _radius(number)
+    value = tex.number(radius, 4 if abs(radius - 1) > 1e-3 else 12)
+    if step.data["R0"] and (known := w.displayed(("R0", step.data["R0"]))):
+        w.say(rf"By {known}, ${tex(R0)} \approx {value}$.")
         return
-    matrices = (
-        sp.Matrix([[model.formula(entry) for entry in row] for row in step.data[key]]) for key in "FV"
-    )
-    w.say(
-        f"There the Jacobian of the equations for {tex.listed(number.system.infected)} is ${new} - {transitions}$, where"
-    )
-    w.display(
-        [
-            line
-            for name, matrix in zip((new, transitions), matrices, strict=True)
-            for line in w.matrix(name, matrix)
-        ]
-    )
-    w.say(
-        f"At these values ${new}$ is non-negative and ${transitions}$ is a non-singular M-matrix, as "
-        f"{w.classic(classical.NEXT_GENERATION)} requires. The spectral radius of ${new} {transitions}^{{-1}}$ is"
-    )
-    value = _radius(number)
-    sides = [tex(R0), *([tex(general)] if general is not None and general.free_symbols else [])]
-    w.formulas([rf"{' = '.join(sides)} \approx {tex.number(value, 4 if abs(value - 1) > 1e-3 else 12)}"])
+    if known := w.displayed("F and V"):
+        w.say(f"With the matrices {known},")
+    else:
+        infected = tex.listed(number.system.infected)
+        w.say(f"There the equations for {infected} have the Jacobian ${new} - {transitions}$, with")
+        general = (
+            sp.Matrix([[model.formula(entry) for entry in row] for row in step.data[key]]) for key in "FV"
+        )
+        pairs = zip((new, transitions), general, strict=True)
+        w.display([line for name, matrix in pairs for line in w.matrix(name, matrix)], key="F and V")
+        w.say(
+            f"At these values ${new}$ is non-negative and ${transitions}$ is a non-singular M-matrix, as "
+            f"{w.classic(classical.NEXT_GENERATION)} requires. So"
+        )
+    w.say(f"the spectral radius of ${new} {transitions}^{{-1}}$ is")
+    formula = sp.S.One if step.data["R0"] is None else model.formula(step.data["R0"])
+    sides = [tex(R0), *([tex(formula)] if formula.free_symbols else [])]
+    w.formulas([rf"{' = '.join(sides)} \approx {value}"])
 
 
 def _radius(number: Any) -> float:
@@ -101,20 +101,26 @@ def threshold(w: Writer, step: Step) -> None:
     w.say(f"So ${w.tex(R0)} {claims.RELATIONS[step.data['relation']]} 1$.")
 
 
+def _power_of_ten(radius: float) -> str:
+    return f"$10^{{{round(math.log10(radius))}}}$"
+
+
 def endemic_equilibrium(w: Writer, step: Step) -> None:
     point: Any = step.fact
     tex = w.tex
-    again = not w.is_first(f"equilibria {len(w.passages)}")
-    if again:
-        w.say("In the same way, there is an endemic equilibrium with")
-    else:
+    if w.is_first(f"equilibria {len(w.passages)}"):
         w.say(
-            f"{w.classic(classical.KRAWCZYK)}, on a box of relative radius $10^{{{round(math.log10(STATE_RADIUS))}}}$, shows that "
-            f"{equations_of(w, point.system)} has an endemic equilibrium with"
+            f"{w.classic(classical.KRAWCZYK)}, on a box of relative radius {_power_of_ten(STATE_RADIUS)}, shows "
+            f"that {equations_of(w, point.system)} has an endemic equilibrium with"
         )
+    else:
+        w.say("In the same way, there is an endemic equilibrium with")
     w.display(
-        f"{tex(x)} = 0" if ball.is_zero() else rf"{tex(x)} \approx {tex.number(float(ball), 6)}"
-        for x, ball in point.states.items()
+        (
+            f"{tex(x)} = 0" if ball.is_zero() else rf"{tex(x)} \approx {tex.number(float(ball), 6)}"
+            for x, ball in point.states.items()
+        ),
+        key=("equilibrium", w.key(step)),
     )
 
 
@@ -123,49 +129,55 @@ def distinct_equilibria(w: Writer, step: Step) -> None:
 
 
 def invasion(w: Writer, step: Step) -> None:
-    tex, absent, system = w.tex, step.arguments["absent"], step.fact.system
+    tex, state, system = w.tex, step.arguments["absent"], step.fact.system
+    absent, slope = tex(state), system.model.rates[state].diff(state).xreplace({state: sp.S.Zero})
     w.say(
-        f"The rate of ${tex(absent)}$ vanishes where ${tex(absent)} = 0$. So its derivative with respect to ${tex(absent)}$ "
-        f"is a characteristic root there, namely ${tex(system.present(system.rates[absent].diff(absent)))} "
-        rf"\approx {tex.number(step.fact.working['growth'])} > 0$. By "
-        f"{w.classic(classical.LINEARISATION, 'linearised stability')}, the equilibrium is unstable."
+        f"The rate of ${absent}$ vanishes where ${absent} = 0$. So its derivative with respect to ${absent}$ is a "
+        "characteristic root there, namely"
     )
+    w.formulas(
+        [
+            rf"{tex(system.present(system.model.with_lags(slope)))} \approx {tex.number(step.fact.working['growth'])} > 0"
+        ]
+    )
+    w.say(f"By {linearised_stability(w)}, the equilibrium is unstable.")
 
 
 def unstable_root(w: Writer, step: Step) -> None:
     tex, (growth, frequency) = w.tex, step.arguments["root"]
-    root = tex.number(float(growth)) + (
-        rf" \pm {tex.number(abs(float(frequency)))} \, \mathrm{{i}}" if frequency else ""
-    )
-    equation = (
-        "characteristic equation of the linearised delay system"
-        if step.fact.system.is_delayed
-        else "eigenvalue problem of the Jacobian"
-    )
+    root = tex.number(float(growth))
+    root += rf" \pm {tex.number(abs(float(frequency)))} \, \mathrm{{i}}" if frequency else ""
+    problem = "eigenvalue problem of the Jacobian"
+    if step.fact.system.is_delayed:
+        problem = "characteristic equation of the linearised delay system"
     w.say(
-        f"Applied to the {equation} at this equilibrium, the same test encloses a root within a relative distance of "
-        rf"$10^{{{round(math.log10(ROOT_RADIUS))}}}$, and it is ${tex.letter('root')} \approx {root}$. Its real part is positive, so by "
-        f"{w.classic(classical.LINEARISATION, 'linearised stability')} the equilibrium is unstable."
+        f"Applied to the {problem} at this equilibrium, {w.classic(classical.KRAWCZYK)} encloses the root "
+        rf"${tex.letter('root')} \approx {root}$ in a box of relative radius {_power_of_ten(ROOT_RADIUS)}. Its real "
+        f"part is positive, so by {linearised_stability(w)} the equilibrium is unstable."
     )
 
 
 def negative_state(w: Writer, step: Step) -> None:
     tex, state, system = w.tex, step.arguments["state"], step.fact.system
+
+    def at_first(x: sp.Symbol) -> str:
+        return f"{tex(system.lags[x].state)}({tex.exactly(-system.lags[x].delay)})"
+
     initial = sorted(step.arguments["initial"].items(), key=lambda pair: tex.rank_of(pair[0]))
     w.say(
-        f"Choose non-negative {'continuous initial data that, at $t = 0$, have' if system.is_delayed else 'initial values'}"
+        f"Choose {'continuous non-negative initial data with' if system.is_delayed else 'the initial values'}"
     )
-    w.display(f"{tex(x)} = {tex.exactly(value)}" for x, value in initial)
+    w.display(f"{at_first(x)} = {tex.exactly(value)}" for x, value in initial)
+    rate = tex.number(float(step.fact.working["rate"]))
     w.say(
-        rf"Then ${tex(state)}' \approx {tex.number(float(step.fact.working['rate']))} < 0$ at first, so ${tex(state)}$ becomes negative."
+        rf"Then {equations_of(w, system)} gives ${tex(state)}'(0) \approx {rate} < 0$, so ${tex(state)}$ becomes negative."
     )
 
 
-def counterexample(w: Writer, step: Step, name: str) -> None:
-    stated = step.arguments["question"].hypothesis.stated
+def conclude(w: Writer, step: Step, name: str) -> None:
+    """The end of a refutation of the statement ``name``."""
     w.say(_BECAUSE.get((step.arguments["contrary"].name, name), ""))
-    w.say(
-        f"These values satisfy {w.tex.hypothesis(stated)}, and yet the conclusion fails."
-        if stated
-        else "So the conclusion fails at these values."
-    )
+    if stated := step.arguments["question"].hypothesis.stated:
+        w.say(f"These values satisfy {w.tex.hypothesis(stated)}, and yet the conclusion fails.")
+    else:
+        w.say("So the conclusion fails at these values.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -10,8 +11,8 @@ from epiproof.checker.rules.boundedness import Bound, Estimate, conserved, rate_
 from epiproof.checker.signs.questions import evident
 from epiproof.checker.steps import Step
 from epiproof.checker.system import System
-from epiproof.theorems.text import classical, forms
-from epiproof.theorems.text.notation import joined
+from epiproof.theorems.text import classical, forms, signs
+from epiproof.theorems.text.notation import agree, joined
 from epiproof.theorems.text.writer import Writer
 
 
@@ -44,188 +45,183 @@ def without_delays(w: Writer, step: Step) -> None:
 
 def without_outputs(w: Writer, step: Step) -> None:
     decays, whole = step.fact.working["decays"], equations_of(w, step.arguments["regular"].system)
-    rates = joined(f"${w.tex(x)}$ at the rate ${w.tex(decay)}$" for x, decay in decays.items())
     w.say(
-        f"In {whole}, some states decay linearly and do not act on the rest: {rates}. Without them, the system is"
+        f"In {whole}, {w.tex.listed(decays)} {agree(decays, 'decays', 'decay')} linearly, at the "
+        f"{agree(decays, 'rate', 'rates')} {w.tex.listed(decays.values())}, and {agree(decays, 'does', 'do')} "
+        "not act on the remaining states. Those obey"
     )
     _show_system(w, step.fact.system)
+    w.say("An equilibrium keeps its name when it is restricted to these states.")
 
 
 def lipschitz(w: Writer, step: Step) -> None:
     fact: Any = step.fact
     where = joined(f"${w.tex(divisor)} > 0$" for divisor in fact.divisors)
-    kinks = " Its branches agree where they meet." * fact.system.has_switches
+    kinks = ", since its branches agree where they meet" * fact.system.has_switches
     w.say(
         f"The right-hand side of {equations_of(w, fact.system)} is locally Lipschitz on the non-negative states"
-        f"{f' with {where}' * bool(where)}.{kinks}"
+        f"{f' with {where}' * bool(where)}{kinks}."
     )
 
 
 def positivity(w: Writer, step: Step) -> None:
-    system, tex = step.fact.system, w.tex
+    system, tex, inflows = step.fact.system, w.tex, step.fact.working["inflows"]
     w.say("Where one state is zero and the others are non-negative,")
-    inflows = step.fact.working["inflows"]
-    w.signs(
-        ((rf"{tex(x)}'\big|_{{{tex(x)} = 0}}", inflows[x]) for x in system.states),
-        key=("inflows", w.key(step)),
-    )
-    w.say(
-        f"By the {w.classic(classical.POSITIVITY, 'invariance of the non-negative cone')}, no state becomes negative, "
-        "and a positive state stays positive."
-    )
+    rates = ((rf"{tex(x)}'\big|_{{{tex(x)} = 0}}", inflows[x]) for x in system.states)
+    signs.show(w, rates, key=("inflows", w.key(step)))
+    cone = w.classic(classical.POSITIVITY, "invariance of the non-negative cone")
+    w.say(f"By the {cone}, no state becomes negative, and a positive state stays positive.")
 
 
 def boundedness(w: Writer, step: Step) -> None:
     fact: Any = step.fact
     system, bounds = fact.system, fact.working["bounds"]
-    if held := [x for x in system.states if x in conserved(system)]:
-        w.say(
-            f"The conserved {'totals bound' if len(system.relations) > 1 else 'total bounds'} {w.tex.listed(held)}."
-        )
+    bounded = conserved(system)
+    if bounded:
+        members = w.tex.listed(x for x in system.states if x in bounded)
+        w.say(f"The conserved {agree(system.relations, 'total bounds', 'totals bound')} {members}.")
+    sums = sum(len(each.total.weights) > 1 or each.method == "memory" for each in bounds)
     for bound in bounds:
         w.paragraph()
-        _bound(w, system, bound, len(bounds) > 1)
+        members = system.states_of(sp.Tuple(*bound.total.weights))
+        _bound(w, system, bound, sums > 1 or bound.method == "memory")
+        if len(bound.total.weights) > 1 or bound.method == "memory":
+            w.say(f"This bounds {w.tex.listed(x for x in system.states if x in members - bounded)}.")
+        bounded |= members
     for divisor, source in fact.working["sources"].items():
         w.paragraph()
         _denominator(w, system, divisor, source)
-    w.say(
-        "So every solution exists for all positive time and is bounded"
-        + (", and the eventual bounds do not depend on the initial data." if fact.is_uniform else ".")
-    )
+    uniform = ", and the eventual bounds do not depend on the initial data" * fact.is_uniform
+    w.say(f"So every solution exists for all positive time and is bounded{uniform}.")
 
 
-def _rate(w: Writer, rate: dict[sp.Expr, sp.Expr]) -> str:
+def name_total(w: Writer, total: sp.Expr, is_one_of_several: bool = False) -> tuple[str, str]:
+    """The symbol of a weighted sum of states, and the formula that introduces it. A sum is named only once."""
+    if total not in w.symbols:
+        short = w.tex(total)
+        is_named = total.is_Symbol or short != w.tex(total, whole=True)
+        w.symbols[total] = short if is_named else w.new_letter("total", is_one_of_several)
+    return w.symbols[total], " = ".join(dict.fromkeys([w.symbols[total], w.tex(total, whole=True)]))
+
+
+def _rate(w: Writer, rate: Mapping[sp.Expr, sp.Expr]) -> str:
     return w.tex(w.named(sp.Add(*(forms.times(forms.shortest(c), shape) for shape, c in rate.items()))))
 
 
 def _bound(w: Writer, system: System, bound: Bound, is_one_of_several: bool) -> None:
     tex, weights = w.tex, bound.total.weights
     total = sp.Add(*(weight * x for x, weight in weights.items()))
-    members = tex.listed(x for x in system.states if x in system.states_of(total))
-    name = (
-        tex(total)
-        if total.is_Symbol and bound.method != "memory"
-        else w.new_letter("total", is_one_of_several)
-    )
-    w.say(f"For ${name}$," if name == tex(total) else f"Let ${name} = {tex(total, whole=True)}$. Then")
-    branches = bound.estimates[: 1 if bound.method == "memory" else None]
-    if len(branches) > 1:
-        w.say("according to the branch of the rates, one of the following holds:")
-    if bound.method == "monotone":
-        w.display(rf"{name}' = {_rate(w, each.rate)} \le 0" for each in branches)
-        w.say(f"So ${name}$ never exceeds its initial value, which bounds {members}.")
-        return
-    if bound.method == "capacity":
+    name, definition = name_total(w, total, is_one_of_several)
+    later = ", for $t$ beyond the delays" * (not weights.keys() <= system.rates.keys())
+    w.say(f"The equation for ${name}$ gives" if total.is_Symbol else f"Let ${definition}${later}. Then")
+    branches = bound.estimates[:1] if bound.method == "memory" else bound.estimates
+    if bound.method == "capacity" and bound.reason:
         level = tex(bound.total.capacity)
-        w.say(rf"wherever ${name} \ge {level}$,")
-        w.signs(
-            [(tex.sum([f"{name}'", forms.shortest(bound.decay) * total]), bound.reason)]
-            if bound.reason
-            else [],
-            negated=True,
-        )
+        left = tex.sum([f"{name}'", forms.shortest(bound.decay) * total])
+        w.say(rf"wherever ${name} \ge {level}$")
+        signs.show(w, [(left, bound.reason)], negated=True, known=[total - bound.total.capacity])
         w.say(rf"So ${name}$ is bounded, and $\limsup {name} \le {level}$.")
         return
-    if bound.method == "memory":
+    if len(branches) > 1:
+        w.say("one of the following, according to the branch of the rates:")
+    if bound.method == "monotone":
+        w.display(rf"{name}' = {_rate(w, each.rate)} \le 0" for each in branches)
+        w.say(f"So ${name}$ never exceeds its initial value.")
+    elif bound.method == "memory":
         w.display([f"{name}' = {_rate(w, branches[0].rate)}"])
-        name = _with_memory(w, system, bound, name)
-        branches = bound.estimates[1:]
-    _gronwall(w, name, weights, branches, is_approximate=bound.method == "memory")
-    w.say(f"This bounds {members}." * (name != tex(total)))
+        _with_memory(w, system, bound, name)
+    else:
+        _gronwall(w, system, name, weights, branches)
 
 
-def _with_memory(w: Writer, system: System, bound: Bound, name: str) -> str:
-    tex, extended = w.tex, w.new_letter("total")
+def _with_memory(w: Writer, system: System, bound: Bound, name: str) -> None:
+    tex, extended, estimate = w.tex, w.new_letter("total"), bound.estimates[1]
     small, s = tex.letter("small"), tex.letter("past")
     integrals = []
     for past, gain in bound.moved.items():
         delay = tex.bracketed(system.lags[system.variables_of(past)[0]].delay)
-        kernel = rf"\mathrm{{e}}^{{{small} ({s} - t + {delay})}}"
-        integrals.append(
-            tex.times(
-                gain, rf"\int_{{t - {delay}}}^{{t}} {kernel} {tex.earlier(system.present(past), s)} \, d{s}"
-            )
-        )
+        integrand = rf"\mathrm{{e}}^{{{small} ({s} - t + {delay})}} {tex.earlier(system.present(past), s)}"
+        integrals.append(tex.times(gain, rf"\int_{{t - {delay}}}^{{t}} {integrand} \, d{s}"))
     w.say(f"To remove the delayed gains, take a small ${small} > 0$ and let")
     w.display([f"{extended} = {tex.sum([name, *integrals])}"])
     w.say(
-        f"In ${extended}'$ each delayed gain is replaced by the present one, times a factor that tends to 1 with "
-        f"${small}$, and each integral decays at the rate ${small}$. Apart from that decay and those factors,"
+        f"In ${extended}'$ each integral decays at the rate ${small}$, and each delayed gain is replaced by the "
+        f"present one, times a factor that tends to 1 as ${small}$ tends to 0. In that limit,"
     )
-    return extended
+    w.display([f"{extended}' = {_rate(w, estimate.rate)}"])
+    _signs_of_losses(w, system, [estimate])
+    constant, decay = w.new_letter("bound"), w.new_letter("decay")
+    w.say(f"The losses are strict, so they remain losses for a small ${small}$.", _why_bounded(w, [estimate]))
+    w.say(
+        rf"So ${extended}' \le {constant} - {decay} {extended}$ for some positive constants ${constant}$ and "
+        f"${decay}$. By {w.classic(classical.GRONWALL)}, ${extended}$ is bounded."
+    )
 
 
 def _gronwall(
-    w: Writer, name: str, weights: dict[sp.Expr, sp.Expr], branches: list[Estimate], is_approximate: bool
+    w: Writer, system: System, name: str, weights: Mapping[sp.Expr, sp.Expr], branches: Sequence[Estimate]
 ) -> None:
     """The estimate W' <= a - mW, from the terms of the derivative as the checker has sorted them."""
     tex = w.tex
-    rates = list(
-        dict.fromkeys(
-            forms.shortest(-loss / weights[x]) for each in branches for x, loss in each.losses.items()
-        )
-    )
+    losses = (forms.shortest(-loss / weights[x]) for each in branches for x, loss in each.losses.items())
+    rates = list(dict.fromkeys(losses))
     least = [rate for rate in rates if not any(evident(rate - other, True) for other in rates)] or [sp.S.One]
-    is_named = len(least) > 1 or is_approximate
-    decay = tex.define(w.new_letter("decay")) if is_named else least[0]
-    total, lines, remainders = tex.define(name, (7, 0)), [], []
+    decay = tex.define(w.new_letter("decay")) if len(least) > 1 else least[0]
+    total = tex.define(name, (7, 0))
+    rests = []
     for each in branches:
         kept = [*each.bounded, *each.crowded, *(x**2 for x in each.crowded)]
-        rest = sp.Add(
-            *(forms.times(forms.shortest(each.rate.get(shape, sp.S.Zero)), shape) for shape in kept)
-        )
+        rest = sp.Add(*(each.rate.get(shape, 0) * shape for shape in kept))
         rest += sp.Add(*(decay * weight * x for x, weight in weights.items() if x not in each.losses))
-        remainders.append(rest)
-        estimate = tex.sum([*tex.terms(w.named(rest)), forms.times(-decay, total)])
-        exact = _rate(w, each.rate)
-        is_exact = is_approximate or exact == estimate
-        lines.append(f"{name}' = {exact}" + ("" if is_exact else rf" \le {estimate}"))
-    w.display(lines, "," if is_named and not is_approximate else ".")
-    if is_named and not is_approximate:
-        w.say(f"with ${tex(decay)} = {tex(sp.Min(*least, evaluate=False))}$.")
-    dropped = (
-        c
-        for each in branches
-        for shape, c in each.rate.items()
-        if shape not in (*each.bounded, *each.crowded)
-    )
-    if unclear := list(dict.fromkeys(forms.shortest(-c) for c in dropped if not evident(-c, False))):
-        w.say(f"Here the conditions on the parameters give the signs of {tex.listed(unclear)}.")
+        rests.append(forms.collected(rest, tex.lags))
+    lines = [f"{name}' = {_rate(w, each.rate)}" for each in branches]
+    is_constant = len(set(rests)) == 1 and not system.variables_of(rests[0])
+    if is_constant:
+        bound = tex.sum([rests[0], forms.times(-decay, total)])
+        lines = [line + rf" \le {bound}" * (not line.endswith(f"= {bound}")) for line in lines]
+    w.display(lines, "," if len(least) > 1 and is_constant else ".")
+    minimum = f"${tex(decay)} = {tex(sp.Min(*least, evaluate=False))}$" * (len(least) > 1)
+    w.say(f"with {minimum}." if minimum and is_constant else "")
+    _signs_of_losses(w, system, branches)
     gronwall = w.classic(classical.GRONWALL)
-    if len(remainders) == 1 and not remainders[0].free_symbols & tex.lags.keys() and not is_approximate:
-        w.say(
-            rf"By {gronwall}, ${name}$ is bounded and $\limsup {name} \le {tex(forms.shortest(remainders[0] / decay))}$."
-        )
+    if is_constant:
+        limit = tex(forms.shortest(rests[0] / decay))
+        w.say(rf"By {gronwall}, ${name}$ is bounded and $\limsup {name} \le {limit}$.")
         return
-    varying = [
-        x
-        for x in tex.states
-        if any(
-            tex.lags[y].state == x
-            for each in branches
-            for shape in each.bounded
-            for y in shape.free_symbols
-            if y in tex.lags
+    left = tex.sum([f"{name}'", forms.times(decay, total)])
+    is_rearranged = all(len(each.rate) == len(each.bounded) + len(each.losses) for each in branches)
+    if len(weights) > 1 or minimum or not is_rearranged:
+        w.say(f"So, with {minimum}," if minimum else "So")
+        w.display(dict.fromkeys(rf"{left} \le {tex(w.named(rest))}" for rest in rests))
+    w.say(_why_bounded(w, branches), f"So ${left}$ is bounded above, and by {gronwall} ${name}$ is bounded.")
+
+
+def _signs_of_losses(w: Writer, system: System, branches: Sequence[Estimate]) -> None:
+    """The signs of the coefficients that an estimate uses, where their form does not show them."""
+    found = {}
+    for each in branches:
+        for shape, coefficient in each.rate.items():
+            size = forms.shortest(-coefficient)
+            if shape not in (*each.bounded, *each.crowded) and not signs.is_plain(size):
+                is_strict = shape in each.losses or shape in [x**2 for x in each.crowded]
+                found[size] = signs.restated(size, system.signs, is_strict)
+    if found:
+        w.say("Here")
+        signs.show(w, (("", reason) for reason in found.values()))
+
+
+def _why_bounded(w: Writer, branches: Sequence[Estimate]) -> str:
+    """Why the gains in an estimate are bounded."""
+    tex, sentences = w.tex, []
+    if gains := list(dict.fromkeys(shape for each in branches for shape in each.bounded if shape != 1)):
+        are_powers = all(sp.denom(shape) == 1 and not shape.has(sp.exp) for shape in gains)
+        how = "" if are_powers else ", since a sum in a denominator exceeds each of its terms"
+        sentences.append(
+            f"By what is already shown, {tex.listed(gains)} {agree(gains, 'is', 'are')} bounded{how}."
         )
-    ]
-    crowded = list(dict.fromkeys(x for each in branches for x in each.crowded))
-    reasons = ["each gain is at most a constant times a product of states that are already bounded"] * bool(
-        varying or not crowded
-    )
-    reasons += [
-        f"the negative term in ${tex(x**2)}$ outweighs those that are linear in ${tex(x)}$" for x in crowded
-    ]
-    constant = w.new_letter("bound")
-    if is_approximate:
-        w.say(
-            f"The losses are strict, so they remain losses for small ${tex.letter('small')}$. Since {joined(reasons)}, "
-            rf"there are constants ${constant}$ and ${tex(decay)} > 0$ with ${name}' \le {constant} - {tex(decay)} {name}$."
-        )
-    else:
-        w.say(
-            rf"Since {joined(reasons)}, ${name}' \le {constant} {tex(forms.times(-decay, total)).replace('-', '- ', 1)}$ for some constant ${constant}$."
-        )
-    w.say(f"By {gronwall}, ${name}$ is bounded.")
+    for x in dict.fromkeys(x for each in branches for x in each.crowded):
+        sentences.append(f"The negative term in ${tex(x**2)}$ outweighs those that are linear in ${tex(x)}$.")
+    return " ".join(sentences)
 
 
 def _denominator(w: Writer, system: System, divisor: sp.Expr, source: sp.Expr) -> None:
@@ -233,12 +229,11 @@ def _denominator(w: Writer, system: System, divisor: sp.Expr, source: sp.Expr) -
     if system.relations and not system.variables_of(sp.expand(system.reduced(divisor))):
         w.say(f"The denominator ${tex(divisor)}$ has the constant value ${tex(source)}$.")
         return
-    name, constant = w.new_letter("denominator"), w.new_letter("bound")
-    w.say(f"The denominator ${name} = {tex(present, whole=True)}$ has")
+    (name, definition), constant = name_total(w, present), w.new_letter("bound")
+    w.say(f"The denominator ${definition}$ has")
     rate = forms.collected(rate_of(system, system.terms(present)), system.lags)
     w.display([rf"{name}' = {tex(w.named(rate))} \ge {tex.sum([source, f'-{constant} {name}'])}"], "")
     w.say(
-        f"for some constant ${constant}$, since on a bounded solution each loss is at most a multiple of ${name}$. By "
-        f"{w.classic(classical.GRONWALL)}, ${name}$ stays positive"
-        + (" and away from zero." if source != 0 else ".")
+        f"for some constant ${constant}$, since on a bounded solution each loss is at most a multiple of ${name}$. "
+        f"By {w.classic(classical.GRONWALL)}, ${name}$ stays positive{' and away from zero' * (source != 0)}."
     )

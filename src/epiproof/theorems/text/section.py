@@ -18,6 +18,8 @@ from epiproof.theorems.text import (
     on_counterexamples,
     on_endemic,
     on_extinction,
+    on_global_stability,
+    on_persistence,
     on_solutions,
     on_threshold,
 )
@@ -25,7 +27,7 @@ from epiproof.theorems.text.document import Document, Passage
 from epiproof.theorems.text.notation import Notation, joined
 from epiproof.theorems.text.writer import Writer
 
-_ARGUED_IN = (on_solutions, on_threshold, on_extinction, on_endemic)
+_ARGUED_IN = (on_solutions, on_threshold, on_extinction, on_persistence, on_endemic, on_global_stability)
 _DEFINITIONS = ("case", "without-delays", "without-outputs", "disease-free-equilibrium", "next-generation")
 """The rules that are told in running text, before the first result that needs them."""
 _LEMMAS = ("boundedness", "host-persistence", "persistence")
@@ -43,7 +45,6 @@ _NEW_PARAGRAPH = (
     "extinction",
     "extinction-at-threshold",
     "disease-free-lasalle",
-    "disease-free-attraction",
     "endemic-lasalle",
     "dulac",
     "li-muldowney",
@@ -68,8 +69,9 @@ def document(certificates: Sequence[Checked], remarks: Sequence[str] = ()) -> Do
         w.given = tuple(checked.data["given"])
         for step in checked.steps:
             w.key(step)
+    certificates = _in_order(w, certificates)
     _introduction(w, certificates)
-    for checked in _in_order(w, certificates):
+    for checked in certificates:
         (_theorem if checked.data["holds"] else _proposition)(w, checked)
     w.begin()
     w.say(*remarks)
@@ -153,7 +155,7 @@ def _introduction(w: Writer, certificates: Sequence[Checked]) -> None:
     rates, helpers = _abbreviated(w, model)
     for name, value in helpers.items():
         if value.is_Add:
-            tex.abbreviate(name, model.with_lags(model.helpers[name]))
+            tex.abbreviate(sp.Symbol(name), model.with_lags(model.helpers[name]))
     w.begin()
     w.say("Consider the system")
     w.display((f"{tex(x)}' = {tex(rate)}" for x, rate in rates.items()), "," if helpers else ".", key="model")
@@ -194,11 +196,11 @@ def _introduction(w: Writer, certificates: Sequence[Checked]) -> None:
             f"{', with every denominator bounded away from zero' * divisors}. Equilibria are entire solutions, and "
             "the limit set of a bounded solution consists of them."
         )
-    defines_r0 = "next-generation" in rules and all(checked.data["holds"] for checked in certificates)
-    if any(checked.question.hypothesis.on_r0 for checked in certificates) and not defines_r0:
-        w.say(
-            f"We write ${tex(R0)}$ for the basic reproduction number, the spectral radius of the next-generation matrix."
-        )
+    for checked in [each for each in certificates if each.question.hypothesis.on_r0][:1]:
+        if not checked.data["holds"] or all(step.data["rule"] != "next-generation" for step in checked.steps):
+            w.say(
+                f"The basic reproduction number ${tex(R0)}$ is the spectral radius of the next-generation matrix."
+            )
 
 
 def _argument(step: Step, is_numeric: bool) -> Callable[[Writer, Step], None] | None:
@@ -289,7 +291,7 @@ def _state(w: Writer, kind: str, statement: str, last: Sequence[Step], checked: 
 def _theorem(w: Writer, checked: Checked) -> None:
     for last in checked.last:
         _prepare(w, last, checked, set())
-    statement, (last, *others) = claims.theorem(w.tex, checked), checked.last
+    statement, (last, *others) = claims.theorem(w.tex, checked, is_alone=False), checked.last
     if last.data["rule"] == "bounded-solutions" and all(
         each.arguments["bounded"].is_uniform for each in checked.last
     ):
@@ -302,8 +304,8 @@ def _theorem(w: Writer, checked: Checked) -> None:
 
 
 def _proposition(w: Writer, checked: Checked) -> None:
-    (last,), statement = checked.last, claims.theorem(w.tex, checked)
-    w.begin("Proposition", f"It is false that, {statement[0].lower()}{statement[1:]}", checked.data["name"])
+    (last,) = checked.last
+    w.begin("Proposition", claims.denial(w.tex, checked), checked.data["name"])
     w.tex.is_rounded = True
     contrary, number = last.uses["contrary"], last.uses.get("number")
     setting = next(_ancestors(contrary))
@@ -315,5 +317,5 @@ def _proposition(w: Writer, checked: Checked) -> None:
         if w.key(step) in w.told and isinstance(step.fact, Conclusion):
             w.say(f"By {w.source(step)}, {claims.claim(w.tex, step)}.")
     _tell(w, contrary, True)
-    on_counterexamples.counterexample(w, last, checked.data["name"])
+    on_counterexamples.conclude(w, last, checked.data["name"])
     w.tex.is_rounded = False

@@ -8,8 +8,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import sympy as sp
 
-from epiproof.checker.signs.questions import Reason, Shown
-from epiproof.checker.signs.statements import Condition
+from epiproof.checker.signs.questions import as_written
 from epiproof.checker.steps import Step
 from epiproof.checker.terms import split
 from epiproof.theorems.text import forms
@@ -32,8 +31,10 @@ class Writer:
         Prints a formula.
     told
         For the key of each step that has been argued, the passage that argues it.
-    in_r0
-        How to write, in terms of R0, each condition on the parameters that comes from the hypothesis on it.
+    origins
+        For an expression that is known to have a sign, how the text has introduced it, such as ``1 - R0``.
+    symbols
+        The symbol that has been given to a total or a matrix.
     """
 
     def __init__(self, tex: Notation) -> None:
@@ -41,7 +42,7 @@ class Writer:
         self.passages: list[Passage] = []
         self.cited: list[Classical] = []
         self.told: dict[Hashable, Passage] = {}
-        self.in_r0: dict[sp.Expr, sp.Expr] = {}
+        self.origins: dict[sp.Expr, sp.Expr] = {}
         self.given: tuple[str, ...] = ()
         self.symbols: dict[Hashable, str] = {}
         self._keys: dict[int, Hashable] = {}
@@ -99,13 +100,10 @@ class Writer:
             self.display(definitions, end)
         return reference(label)
 
-    def formulas(self, formulas: Sequence[str], end: str = ".") -> None:
-        """Set formulas in the running text if they are short, and otherwise display them."""
-        if (
-            self._undefined
-            or sum(map(width, formulas)) > LINE / 2
-            or any("frac" in each for each in formulas)
-        ):
+    def formulas(self, formulas: Sequence[str], room: float = LINE / 2, end: str = ".") -> None:
+        """Set formulas in the running text if they fit in ``room``, and otherwise display them."""
+        is_tall = any(each.count("frac") > (room == LINE) or "int" in each for each in formulas)
+        if self._undefined or is_tall or sum(map(width, formulas)) > room:
             self.display(formulas, end)
         else:
             self.say(joined(f"${each}$" for each in formulas) + end)
@@ -131,21 +129,35 @@ class Writer:
         )
 
     def named(self, expr: sp.Expr) -> sp.Expr:
-        """``expr`` with a name for each long coefficient. The next display defines the new ones."""
+        """``expr`` with names for its long constants. The next display defines those that are new."""
+        is_long = width(self.tex(expr)) > LINE * 2 / 3
         found = []
         for term in self.tex.terms(expr):
             weight, shape = split(term, self.tex.lags)
-            found.append(term if shape == 1 else self.constant(weight) * shape)
+            term = term if shape == 1 else forms.times(self.constant(weight), shape)
+            found.append(sp.Mul(*(self._in_brackets(factor, is_long) for factor in sp.Mul.make_args(term))))
+        self.tex.keep_order(found)
         return sp.Add(*found)
 
+    def _in_brackets(self, factor: sp.Expr, is_long: bool) -> sp.Expr:
+        """A factor, with a name for its base if that is a long sum of positive constants."""
+        base, exponent = factor.as_base_exp()
+        is_constant = base.is_Add and base.free_symbols and base.free_symbols.isdisjoint(self.tex.lags)
+        if not (is_constant and exponent.is_Integer and as_written(base, frozenset())):
+            return factor
+        is_worth = is_long and len(base.args) > 2 and width(self.tex(base)) > LINE / 4
+        return self._name(base) ** exponent if is_worth or base in self._names else factor
+
     def constant(self, value: sp.Expr) -> sp.Expr:
-        """A constant itself if it is short, and otherwise its name."""
-        if sp.count_ops(value) <= LONGEST_CONSTANT or value.is_number or width(self.tex(value)) < LINE / 4:
+        """A coefficient itself if it is short, and otherwise its name."""
+        if sp.count_ops(value) <= LONGEST_CONSTANT or value.is_number or width(self.tex(value)) < LINE / 3:
             return value
-        if value.could_extract_minus_sign():
-            return -self.constant(-value) if not (-value).could_extract_minus_sign() else value
+        is_negative = value.could_extract_minus_sign() and not (-value).could_extract_minus_sign()
+        return -self._name(-value) if is_negative else self._name(value)
+
+    def _name(self, value: sp.Expr) -> sp.Symbol:
         if value not in self._names:
-            self._names[value] = self.tex.define(self.new_letter("constant", True))
+            self._names[value] = self.tex.define(self.new_letter("constant", True), (2, len(self._names)))
             self._undefined.append(f"{self.tex(self._names[value])} = {self.tex(value)}")
         return self._names[value]
 
@@ -169,98 +181,3 @@ class Writer:
             f"{name} = {self.tex.matrix(short)}",
             *(f"{e} = {self.tex(matrix[p])}" for p, e in long.items()),
         ]
-
-    def visible(self, shown: Shown) -> forms.Visible | None:
-        """A form of a signed expression in which each premise that it needs is one bracket."""
-
-        def bracket(premise: Condition) -> sp.Symbol:
-            return self.tex.define(self.tex.bracketed(self.in_r0.get(premise.expr, premise.expr)), (7, 0))
-
-        return forms.visible(shown, bracket)
-
-    def signs(
-        self,
-        items: Iterable[tuple[str, Reason]],
-        negated: bool = False,
-        key: Hashable = None,
-        known: Sequence[sp.Expr] = (),
-    ) -> None:
-        """Display ``left = formula > 0`` for each item, in a form that shows the sign, and say what that rests on.
-
-        With ``negated``, each left side is minus the expression of its reason. It is empty for the bare inequality.
-        The premises that are ``known`` have just been stated, and are not repeated.
-        """
-        lines, premises, hard = [], [], []
-        for left, reason in items:
-            for shown in reason.branches:
-                goal, found = shown.statement.goal, self.visible(shown)
-                form = found.form if found else forms.shortest(goal.expr, self.tex.lags)
-                sides = [left] if left else []
-                if not left and found and found.premises:
-                    sides.append(
-                        self.tex(forms.shortest(-goal.expr if negated else goal.expr, self.tex.lags))
-                    )
-                if found or not left or sp.count_ops(form) <= 4 * forms.LONGEST_PRINTED:
-                    sides.append(self.signed(self.named(form), negated))
-                sign = {">": ("> 0", "< 0"), ">=": (r"\ge 0", r"\le 0")}[goal.relation][negated]
-                lines.append(" = ".join(dict.fromkeys(sides)) + (f" {sign}" if form != 0 else ""))
-                premises += [each for each in found.premises if each.expr not in known] if found else []
-                hard += [] if found else [(sides[0], shown)]
-        self.display(dict.fromkeys(lines), "," if premises else ".", key)
-        if premises:
-            self.say(f"because {self.conditions(premises)}.")
-        for left, shown in hard:
-            self.explain(shown, f"${left}$" if width(left) < LINE / 4 else "this expression", negated)
-
-    def signed(self, form: sp.Expr, negated: bool) -> str:
-        """``form`` or its negative, term by term."""
-        if form.is_Symbol and not negated:
-            return self.tex(form).removeprefix(r"\left(").removesuffix(r"\right)")
-        return self.tex.sum(-term if negated else term for term in self.tex.terms(form))
-
-    def conditions(self, premises: Sequence[Condition]) -> str:
-        return self.tex.hypothesis(
-            dict.fromkeys(c._replace(expr=self.in_r0.get(c.expr, c.expr)) for c in premises)
-        )
-
-    def explain(self, shown: Shown, subject: str, negated: bool = False) -> None:
-        """Say why an expression has its sign, where no short form of it shows that."""
-        given, change = shown.statement.given, forms.substituted(shown)
-        if given:
-            self.say(f"For the sign of {subject}, we use that")
-            self.display(self.tex.relation(c._replace(expr=self.in_r0.get(c.expr, c.expr))) for c in given)
-        if change is None:
-            self.say(
-                f"The sign of {subject} then follows, case by case, from Taylor and Padé bounds on the functions in "
-                "it. The certificate lists the cases."
-            )
-            return
-        letter = self.tex.letter("slack") if change.slacks else ""
-        slacks = {x: self.tex.define(f"{letter}_{{{k}}}") for k, x in enumerate(change.slacks, 1)}
-        if change.values:
-            self.say("So we may write")
-            self.display(
-                (
-                    f"{self.tex(x)} = {self.tex(forms.shortest(v).xreplace(slacks))}"
-                    for x, v in change.values.items()
-                ),
-                "," if slacks else ".",
-            )
-            self.say(
-                f"with slack variables ${', '.join(map(self.tex, slacks.values()))}$ that are non-negative, or positive where the inequality is strict."
-                * bool(slacks)
-            )
-        result, count = change.result.xreplace(slacks), forms.size(change.result)
-        subject = f"minus {subject}" if negated else subject
-        opening = f"{'Then, over' if change.values else 'Over'} a common denominator, {subject}"
-        if count and count <= forms.LONGEST_PRINTED:
-            self.say(f"{opening} is")
-            self.display([self.tex(forms.factored(result))])
-        else:
-            self.say(
-                f"{opening} is a quotient of polynomials{f' with {count} terms in all' if count else ''}, too many to print."
-            )
-        if change.tools:
-            self.say(f"Its sign follows by {joined(change.tools)}. The certificate has the decomposition.")
-        else:
-            self.say("Each factor has coefficients of one sign, and the product is of the sign claimed.")

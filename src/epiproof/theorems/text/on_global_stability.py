@@ -1,0 +1,205 @@
+"""Arguments on the global stability of an endemic equilibrium: by LaSalle, by Dulac, and by Li and Muldowney."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from epiproof.checker.obligations import VOLTERRA
+from epiproof.checker.rules.equilibria import Chart, essential
+from epiproof.checker.rules.lyapunov import Piece, Sign
+from epiproof.checker.signs.statements import Condition
+from epiproof.checker.steps import Step
+from epiproof.theorems.text import classical, forms, signs
+from epiproof.theorems.text.notation import agree, joined
+from epiproof.theorems.text.on_endemic import equilibrium, solved
+from epiproof.theorems.text.on_extinction import cascade, lyapunov_function
+from epiproof.theorems.text.on_solutions import equations_of
+from epiproof.theorems.text.writer import Writer
+
+
+def endemic_lasalle(w: Writer, step: Step) -> None:
+    tex, chart, function, pieces = (
+        w.tex,
+        step.arguments["chart"],
+        step.arguments["function"],
+        step.arguments["pieces"],
+    )
+    equations, name = equilibrium(w, step), w.new_letter("function")
+    integrands = (memory.integrand for memory in function.memories)
+    if sp.Tuple(function.formula, *integrands, *(piece.shape for piece in pieces)).has(VOLTERRA):
+        g, u = tex.letter("volterra"), tex.letter("argument")
+        w.say(
+            rf"The function ${g}({u}) = {u} - 1 - \ln {u}$ is non-negative, and vanishes only at ${u} = 1$."
+        )
+    w.say("For positive states, let")
+    w.display([f"{name} = {lyapunov_function(w, function, chart.point)}"])
+    totals = f" and the {agree(chart.limit.relations, 'total', 'totals')}" * bool(chart.limit.relations)
+    w.say(f"Differentiating along solutions, and using {equations}{totals}, gives")
+    w.display([rf"{name}' = {_derivative(w, pieces)} \le 0"])
+    _signs_of_pieces(w, step, equations)
+    w.paragraph()
+    known = _equality(w, step, name, equations)
+    _follow(w, step, known)
+    w.say(
+        f"Thus ${tex.letter('endemic')}$ is the only entire solution with ${name}' = 0$ that keeps all states away "
+        f"from zero. By {w.classic(classical.LASALLE)}, it is the only entire solution at all that does so."
+    )
+    _attracts(w, step)
+
+
+def _derivative(w: Writer, pieces: Sequence[Piece]) -> str:
+    """Minus the sum of the pieces, with the Volterra terms of equal weight in one bracket."""
+    tex = w.tex
+    groups: dict[tuple[sp.Expr, int | None], list[sp.Expr]] = {}
+    for k, piece in enumerate(pieces):
+        groups.setdefault((piece.weight, None if piece.inner == 1 else k), []).append(piece.shape)
+    terms = []
+    for (weight, _), shapes in groups.items():
+        is_bracketed = len(shapes) > 1 or shapes[0].is_Add
+        inner = rf"\left[{tex.sum(shapes)}\right]" if is_bracketed else tex.bracketed(shapes[0])
+        terms.append("-" + tex.times(w.constant(weight), inner))
+    return tex.sum(terms).replace("--", "")
+
+
+def _signs_of_pieces(w: Writer, step: Step, equations: str) -> None:
+    """Why each piece is non-negative, unless its form shows it."""
+    tex, chart = w.tex, step.arguments["chart"]
+    pairs: list[tuple[Piece, Sign]] = list(
+        zip(step.arguments["pieces"], step.fact.working["signs"], strict=True)
+    )
+    weights = {piece.weight: sign.weight for piece, sign in pairs if not signs.is_plain(piece.weight)}
+    shapes = [(piece, sign.shape) for piece, sign in pairs if sign.shape and not signs.is_plain(piece.shape)]
+    is_substituted = any(chart.on(each) != each for each in (*weights, *(piece.shape for piece, _ in shapes)))
+    by = f" by {solved(w, chart, equations)}," if is_substituted else ""
+    if weights:
+        w.say(f"Indeed,{by} the coefficients satisfy")
+        signs.show(w, ((tex(w.constant(weight)), reason) for weight, reason in weights.items()))
+    for piece, reason in shapes:
+        if piece.inner is None:
+            w.say(f"Here{',' * bool(by)}{by}")
+            signs.show(w, [(tex(piece.outer), reason)])
+            continue
+        p, q = w.new_letter("inner"), w.new_letter("outer")
+        w.say("Put")
+        w.display([f"{p} = {tex(piece.inner)}", f"{q} = {tex(piece.outer)}"])
+        w.say(f"Then{',' * bool(by)}{by}")
+        signs.show(w, [(rf"\left({p} - 1\right) \left({q} - {p}\right)", reason)])
+        g = tex.letter("volterra")
+        w.say(rf"So ${p}$ lies between 1 and ${q}$. As ${g}$ increases away from 1, ${g}({q}) \ge {g}({p})$.")
+    for _, sign in pairs:
+        if sign.rising is not None and sign.zero is not None:
+            (x,), h = chart.limit.variables_of(sign.rising), w.new_letter("rising")
+            slope = forms.shortest(chart.on(sign.rising.diff(x)))
+            w.say(f"One term is a multiple of ${tex.bracketed(sign.zero)} {h}({tex(x)})$, with")
+            w.display(
+                [f"{h}({tex(x)}) = {tex(forms.shortest(sign.rising))}", f"{h}'({tex(x)}) = {tex(slope)} > 0"]
+            )
+            w.say(f"As ${h}$ vanishes at the equilibrium, that product is positive elsewhere.")
+
+
+def _values(w: Writer, chart: Chart, states: Sequence[sp.Symbol]) -> str:
+    return joined(f"${w.tex(x)} = {w.tex(chart.point[x])}$" for x in states)
+
+
+def _equality(w: Writer, step: Step, name: str, equations: str) -> list[sp.Symbol]:
+    """Which states are at the equilibrium on an invariant set on which the derivative is zero."""
+    tex, chart, working = w.tex, step.arguments["chart"], step.fact.working
+    limit, needs = chart.limit, []
+    for piece, sign in zip(step.arguments["pieces"], working["signs"], strict=True):
+        if sign.zero is not None and (zero := essential(sign.zero)) != 0:
+            is_ratio = piece.inner == 1 and len(limit.variables_of(zero)) > 1
+            needs.append(f"{tex(piece.outer)} = 1" if is_ratio else tex.relation(Condition(zero, "==")))
+    w.say(f"Suppose that ${name}' = 0$ all along a solution. Then each term vanishes, so that")
+    w.formulas(list(dict.fromkeys(needs)))
+    known: list[sp.Symbol] = []
+    for found in working["rounds"]:
+        held = {x: chart.point[x] for x in known}
+        rates = {x: limit.held(limit.rates[x], held) for x in known}
+        lines = [f"0 = {tex(x)}' = {tex(rate)}" for x, rate in rates.items() if limit.variables_of(rate)]
+        if lines:
+            w.say(f"Since {tex.listed(known)} {agree(known, 'is', 'are')} constant,")
+            w.formulas(lines)
+            w.say(f"With {equations} and the relations above, this gives {_values(w, chart, found)}.")
+        elif new := [x for x in found if f"{tex(x)} = {tex(chart.point[x])}" not in needs]:
+            totals = f", with the {agree(limit.relations, 'total', 'totals')}," * bool(limit.relations)
+            w.say(f"These relations{totals} give {_values(w, chart, new)}.")
+        known += found
+    return known
+
+
+def _follow(w: Writer, step: Step, known: Sequence[sp.Symbol]) -> None:
+    chart = step.arguments["chart"]
+    cascade(w, chart.limit, chart.limit.signs, step.fact.working["cascade"], chart.point, known)
+
+
+def _attracts(w: Writer, step: Step) -> None:
+    point, limits = w.tex.letter("endemic"), w.classic(classical.LIMIT_SETS, "invariance of limit sets")
+    w.say(
+        f"Positive solutions are bounded and keep all states uniformly away from zero, by "
+        f"{w.source(step.uses['persistent'])}. So by the {limits}, ${point}$ is globally asymptotically stable"
+        + ("." if "unique" in step.uses else ", and there is no other endemic equilibrium.")
+    )
+
+
+def _closed(w: Writer, step: Step, states: Sequence[sp.Symbol]) -> None:
+    tex, limit, chart = w.tex, step.arguments["region"].limit, step.arguments["chart"]
+    point = f"${tex.letter('endemic')}$"
+    w.say(f"By {w.source(step.uses['unique'])}, there is exactly one endemic equilibrium {point}.")
+    w.say(f"We write {tex.listed(chart.point.values())} for its states.")
+    if len(states) == len(limit.states):
+        return
+    rates = {x: limit.rates[x] for x in states}
+    needed = {x: value for x, value in limit.relations.items() if sp.Tuple(*rates.values()).has(x)}
+    w.say(f"The states {tex.listed(states)} of {equations_of(w, step.fact.system)} obey the closed system")
+    w.display((f"{tex(x)}' = {tex(rate)}" for x, rate in rates.items()), "," if needed else ".")
+    if needed:
+        w.say("in which")
+        w.formulas([f"{tex(x)} = {tex(forms.shortest(value, tex.lags))}" for x, value in needed.items()])
+    if len(states) < len(limit.free):
+        w.say("It has only one positive equilibrium, since each extends to an endemic equilibrium.")
+
+
+def _conclude(w: Writer, step: Step, theorem: classical.Classical, states: Sequence[sp.Symbol]) -> None:
+    values = _values(w, step.arguments["chart"], states)
+    w.say(f"By {w.classic(theorem)}, an entire solution that keeps all states away from zero has {values}.")
+    _follow(w, step, states)
+    w.say(f"So ${w.tex.letter('endemic')}$ is the only such solution.")
+    _attracts(w, step)
+
+
+def dulac(w: Writer, step: Step) -> None:
+    tex, plane, name = w.tex, step.arguments["plane"], w.tex.letter("multiplier")
+    _closed(w, step, plane)
+    w.say(f"With the Dulac function ${name} = {tex(step.arguments['multiplier'])}$, on the positive states,")
+    divergence = " + ".join(rf"\frac{{\partial ({name} {tex(x)}')}}{{\partial {tex(x)}}}" for x in plane)
+    signs.show(w, [(divergence, step.fact.working["sign"])], negated=True)
+    _conclude(w, step, classical.DULAC, plane)
+
+
+def li_muldowney(w: Writer, step: Step) -> None:
+    tex, states, working = w.tex, step.arguments["states"], step.fact.working
+    m, v, y, z = tex.letter("compound"), tex.letter("area"), tex(states[1]), tex(states[2])
+    _closed(w, step, states)
+    w.say(f"The second additive compound of the Jacobian in {tex.listed(states)}, in this order, is")
+    w.display(w.matrix(m, working["compound"]))
+    quotients = rf"\frac{{|{v}_{{1}}|}}{{{y}}}, \frac{{|{v}_{{2}}| + |{v}_{{3}}|}}{{{z}}}"
+    w.say(f"Along ${v}' = {m} {v}$, take the norm")
+    w.display([rf"\|{v}\| = \max\left\{{{quotients}\right\}}"])
+
+    def entry(i: int, j: int) -> str:
+        return f"{m}_{{{i},{j}}}" if i == j else f"|{m}_{{{i},{j}}}|"
+
+    bounds = [
+        rf"{entry(1, 1)} + \frac{{{z}}}{{{y}}} \max\left\{{{entry(1, 2)}, {entry(1, 3)}\right\}} - \frac{{{y}'}}{{{y}}}",
+        rf"\max\left\{{{entry(2, 2)} + {entry(3, 2)}, {entry(3, 3)} + {entry(2, 3)}\right\}} + "
+        rf"\frac{{{y}}}{{{z}}} \left({entry(2, 1)} + {entry(3, 1)}\right) - \frac{{{z}'}}{{{z}}}",
+    ]
+    for which, bound, reasons in zip(("first", "second"), bounds, working["signs"], strict=True):
+        w.say(f"While the {which} quotient is the larger, its logarithmic derivative is at most")
+        w.display([bound], ",")
+        w.say(agree(reasons, "which equals", "which is at most the largest of"))
+        signs.show(w, (("", reason) for reason in reasons), negated=True)
+    w.say("So the norm decreases strictly.")
+    _conclude(w, step, classical.LI_MULDOWNEY, states)
