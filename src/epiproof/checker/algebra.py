@@ -21,10 +21,10 @@ from epiproof.errors import UndecidedError
 Polynomial = Any
 """A ``flint.fmpq_mpoly``."""
 
-MAX_WORK = 200_000_000
+MAX_WORK = 120_000_000
 """The most bytes in one product if no terms merge. FLINT cannot be interrupted, so size stands in for time."""
 MAX_TERMS = 400_000
-"""The most terms in a factor of a product."""
+"""The most terms in a product."""
 MAX_SUMMANDS = 5000
 """The most terms that brackets are multiplied out into."""
 MAX_FACTORED = 1200
@@ -35,9 +35,9 @@ UNDEFINED = (sp.nan, sp.zoo, sp.oo, -sp.oo)
 
 def times(a: Polynomial, b: Polynomial) -> Polynomial:
     """The product, or ``UndecidedError`` if it could fill the memory."""
-    if len(a) * len(b) * (16 + a.context().nvars()) > MAX_WORK or max(len(a), len(b)) > MAX_TERMS:
+    if len(a) * len(b) * (16 + a.context().nvars()) > MAX_WORK or len(result := a * b) > MAX_TERMS:
         raise UndecidedError("The formulas grow too large for exact algebra.")
-    return a * b
+    return result
 
 
 def _common(a: Polynomial, b: Polynomial) -> Polynomial:

@@ -151,6 +151,7 @@ class _Call:
     def decide(
         self, tasks: list[_Task], advance: Callable[[int], object] = lambda _: None
     ) -> dict[str, Theorem]:
+        tex = self._writer()
         try:
             data, subject = self._within(self._subject)
         except UndecidedError as error:
@@ -165,7 +166,7 @@ class _Call:
                         self._take_turn(data, subject, task, holds, None if is_alone else turn)
                         advance(not task.sides)
                 turn *= GROWTH
-        tex = self._writer()
+        tex.lags.maps += [each.lags for each in self.read]
         return {
             task.name: task.answer if task.answer is not None else self._undecided(task, tex)
             for task in tasks
@@ -199,19 +200,20 @@ class _Call:
     def _take_turn(
         self, data: dict[str, Any], subject: Subject, task: _Task, holds: bool, turn: float | None
     ) -> None:
-        def attempt() -> Theorem | Unshown:
+        """Search for ``turn`` seconds. What is found may take all the remaining time to be checked."""
+
+        def search() -> dict[str, Any] | Unshown:
             try:
-                certificate = subject.searching(
-                    partial(self._certificate, data, subject.with_r0(task.usual), task, holds)
-                )
-                return result.check(certificate)
-            except CertificateError as error:
-                return Unshown(f"the certificate that the search found is right ({error})")
+                return subject.searching(partial(self._certificate, data, subject.with_r0(task.usual), task, holds))
             except UndecidedError as gap:
                 return as_unshown(gap)
 
+        outcome: Theorem | Unshown
         try:
-            outcome = self._within(attempt, turn)
+            found = self._within(search, turn)
+            outcome = found if isinstance(found, Unshown) else self._within(partial(result.check, found))
+        except CertificateError as error:
+            outcome = Unshown(f"the certificate that the search found is right ({error})")
         except UndecidedError:
             return
         if isinstance(outcome, Theorem):
@@ -242,9 +244,7 @@ class _Call:
 
     def _writer(self) -> Notation:
         model = self.model
-        tex = Notation(model.states, list(model.parameters), list(model.helpers), self.notation)
-        tex.lags.maps += [each.lags for each in self.read]
-        return tex
+        return Notation(model.states, list(model.parameters), list(model.helpers), self.notation)
 
     def _undecided(self, task: _Task, writer: Notation) -> Theorem:
         gap = task.gap

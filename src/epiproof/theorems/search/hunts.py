@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import cycle, islice, product
 from typing import Any, NamedTuple
 
@@ -155,12 +156,20 @@ def _landscape(subject: Subject, chart: Chart, sides: Sequence[sp.Expr]) -> Land
     return Landscape(subject, len(symbols), compiled(symbols, results), on_r0)
 
 
-def hunt(found: Sequence[Landscape], margin: Margin, walks: int = WALKS) -> Iterator[Candidate]:
-    """Candidates that satisfy the hypothesis and have a negative ``margin``, one at most from each walk."""
-    rng = np.random.default_rng(0)
-    for walk, landscape in enumerate(islice(cycle(found), walks * len(found))):
-        turn = walk // len(found)
-        if (candidate := _walk(landscape, margin, turn, rng)) is not None:
+def hunt(subject: Subject, margin: Margin) -> Iterator[Candidate]:
+    """Candidates that satisfy the hypothesis and have a negative ``margin``, one at most from each walk.
+
+    Each walk is remembered with the state of the random generator after it, so an interrupted hunt resumes.
+    """
+    found, rng = subject.once(landscapes, lambda: landscapes(subject)), np.random.default_rng(0)
+
+    def walked(landscape: Landscape, turn: int) -> tuple[Candidate | None, Any]:
+        return _walk(landscape, margin, turn, rng), rng.bit_generator.state
+
+    for walk, landscape in enumerate(islice(cycle(found), WALKS * len(found))):
+        task = partial(walked, landscape, walk // len(found))
+        candidate, rng.bit_generator.state = subject.once((margin, walk), task)
+        if candidate is not None:
             yield candidate
 
 

@@ -86,8 +86,7 @@ def _hunted(
         return _refuted(study, certify(study, _enclosed(study, candidate.state.tolist()), candidate))
 
     require(subject.model.infected, "the model names its infected states")
-    landscapes = subject.once(hunts.landscapes, lambda: hunts.landscapes(subject))
-    candidates = islice(hunts.hunt(landscapes, margin), MAX_CANDIDATES)
+    candidates = islice(hunts.hunt(subject, margin), MAX_CANDIDATES)
     return first(partial(attempt, candidate, digits) for candidate in candidates for digits in DIGITS)
 
 

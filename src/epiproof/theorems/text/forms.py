@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
+from flint import fmpq
 
-from epiproof.checker.algebra import UNDEFINED, Field, factor
+from epiproof.checker.algebra import UNDEFINED, Field, factor, irreducibles
 from epiproof.checker.signs.polynomials import Mean, Multiple, Rootless
 from epiproof.checker.signs.problem import POSITIVE, Problem
 from epiproof.checker.signs.proofs import Direct
@@ -21,7 +23,7 @@ LONGEST_PRINTED = 32
 """The most terms of a polynomial that is multiplied out for print."""
 MAX_OPERATIONS = 220
 """The most operations in a printed formula."""
-MAX_TRIALS = 40
+MAX_TRIALS = 24
 """The most divisions by a premise that are tried for one sign."""
 
 _TOOLS = {
@@ -60,6 +62,14 @@ def factored(expr: sp.Expr) -> sp.Expr:
             if part.is_Add and len({term.could_extract_minus_sign() for term in part.args}) == 2:
                 return sp.Mul(-product / part, -part)
     return product
+
+
+def _has_positive_factors(expr: sp.Expr) -> bool:
+    """Whether ``expr`` is a quotient of squares and of polynomials with no negative coefficient."""
+    ratio = Field([expr]).ratio(expr)
+    parts = [part for part in (ratio.top, ratio.bottom) if min(part.coeffs(), default=0) < 0]
+    odd = (base for part in parts for base, power in irreducibles(part)[1] if power % 2)
+    return all(min(base.coeffs()) > 0 for base in odd)
 
 
 def collected(expr: sp.Expr, variables: Collection[sp.Symbol]) -> sp.Expr:
@@ -147,18 +157,21 @@ class _Division(NamedTuple):
                 yield Visible(found.form + aside, found.premises)
 
     def plain(self, expr: sp.Expr) -> sp.Expr | None:
-        candidates = [expr, factored(expr)] if size(expr) <= 20 * LONGEST_PRINTED else [expr]
-        if size(expr) <= LONGEST_PRINTED:
-            candidates += [collected(expr, self.states), sp.together(sp.expand(expr))]
-        return min(
-            (each for each in candidates if as_written(each, self.zeros)), key=sp.count_ops, default=None
-        )
+        """The shortest form of ``expr`` that is non-negative as it is written, if there is one."""
+        candidates = [expr]
+        if size(expr) <= 4 * LONGEST_PRINTED and _has_positive_factors(expr):
+            candidates.append(factored(expr))
+            candidates += [collected(expr, self.states)] if size(expr) <= LONGEST_PRINTED else []
+            if not as_written(candidates[1], self.zeros):
+                field = Field([expr])
+                candidates.append(field.expanded(field.ratio(expr).top) / field.expanded(field.ratio(expr).bottom))
+        return min((each for each in candidates if as_written(each, self.zeros)), key=sp.count_ops, default=None)
 
     def divided(self, expr: sp.Expr, premises: Sequence[Condition]) -> Visible | None:
         """Write ``expr`` as its value where a premise vanishes, plus a multiple of that premise."""
         if (form := self.plain(expr)) is not None:
             return Visible(form, [])
-        for premise in premises if size(expr) <= 6 * LONGEST_PRINTED else ():
+        for premise in premises if size(expr) <= 3 * LONGEST_PRINTED else ():
             others, top = [each for each in premises if each != premise], sp.numer(factor(premise.expr))
             for x in sorted(
                 top.free_symbols & expr.free_symbols, key=lambda x: (x not in self.states, x.name)
@@ -166,7 +179,7 @@ class _Division(NamedTuple):
                 if not (line := linear_in(top, x)) or next(self.trials, None) is None:
                     continue
                 rest = expr.xreplace({x: -line[1] / line[0]})
-                if rest.has(*UNDEFINED) or size(rest) > 6 * LONGEST_PRINTED:
+                if rest.has(*UNDEFINED) or size(rest) > 3 * LONGEST_PRINTED or _is_ever_negative(rest, others):
                     continue
                 if not (remainder := self.divided(factor(rest), others)):
                     continue
@@ -176,6 +189,20 @@ class _Division(NamedTuple):
                     used = dict.fromkeys([premise, *multiple.premises, *remainder.premises])
                     return Visible(multiple.form * self.names[premise] + remainder.form, list(used))
         return None
+
+
+def _is_ever_negative(expr: sp.Expr, premises: Sequence[Condition]) -> bool:
+    """Whether ``expr`` is negative at one of a few points that meet the premises, so that no division can help."""
+    field, rng = Field([expr, *(each.expr for each in premises)]), random.Random(0)
+    if any(each.relation == "==" for each in premises):
+        return False
+    goal, *others = (field.ratio(each) for each in (expr, *(premise.expr for premise in premises)))
+    for spread in range(1, 13):
+        point = [fmpq(3) ** rng.randint(-spread, spread) for _ in range(field.ring.nvars())]
+        first, *rest = (ratio.top(*point) * ratio.bottom(*point) for ratio in (goal, *others))
+        if first < 0 and all(value > 0 for value in rest):
+            return True
+    return False
 
 
 class Substituted(NamedTuple):

@@ -131,13 +131,14 @@ def distinct_equilibria(w: Writer, step: Step) -> None:
 def invasion(w: Writer, step: Step) -> None:
     tex, state, system = w.tex, step.arguments["absent"], step.fact.system
     absent, slope = tex(state), system.model.rates[state].diff(state).xreplace({state: sp.S.Zero})
+    slope = system.present(system.model.with_lags(slope))
     w.say(
         f"The rate of ${absent}$ vanishes where ${absent} = 0$. So its derivative with respect to ${absent}$ is a "
         "characteristic root there, namely"
     )
     w.formulas(
         [
-            rf"{tex(system.present(system.model.with_lags(slope)))} \approx {tex.number(step.fact.working['growth'])} > 0"
+            rf"{tex(slope)} \approx {tex.number(step.fact.working['growth'])} > 0"
         ]
     )
     w.say(f"By {linearised_stability(w)}, the equilibrium is unstable.")
@@ -170,7 +171,8 @@ def negative_state(w: Writer, step: Step) -> None:
     w.display(f"{at_first(x)} = {tex.exactly(value)}" for x, value in initial)
     rate = tex.number(float(step.fact.working["rate"]))
     w.say(
-        rf"Then {equations_of(w, system)} gives ${tex(state)}'(0) \approx {rate} < 0$, so ${tex(state)}$ becomes negative."
+        rf"Then {equations_of(w, system)} gives ${tex(state)}'(0) \approx {rate} < 0$, so "
+        f"${tex(state)}$ becomes negative."
     )
 
 

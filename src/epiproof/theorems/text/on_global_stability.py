@@ -192,7 +192,8 @@ def li_muldowney(w: Writer, step: Step) -> None:
         return f"{m}_{{{i},{j}}}" if i == j else f"|{m}_{{{i},{j}}}|"
 
     bounds = [
-        rf"{entry(1, 1)} + \frac{{{z}}}{{{y}}} \max\left\{{{entry(1, 2)}, {entry(1, 3)}\right\}} - \frac{{{y}'}}{{{y}}}",
+        rf"{entry(1, 1)} + \frac{{{z}}}{{{y}}} \max\left\{{{entry(1, 2)}, {entry(1, 3)}\right\}} "
+        rf"- \frac{{{y}'}}{{{y}}}",
         rf"\max\left\{{{entry(2, 2)} + {entry(3, 2)}, {entry(3, 3)} + {entry(2, 3)}\right\}} + "
         rf"\frac{{{y}}}{{{z}}} \left({entry(2, 1)} + {entry(3, 1)}\right) - \frac{{{z}'}}{{{z}}}",
     ]

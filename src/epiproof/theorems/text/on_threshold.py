@@ -50,7 +50,8 @@ def disease_free_equilibrium(w: Writer, step: Step) -> None:
         ]
         point = vector(w, list(free.point.values()))
     w.say(
-        f"In the coordinates ${vector(w, system.states)}$, system {equations_of(w, system)} has the disease-free equilibrium"
+        f"In the coordinates ${vector(w, system.states)}$, system {equations_of(w, system)} has the "
+        "disease-free equilibrium"
     )
     w.display([f"{tex.letter('disease-free')} = {point}", *lines])
     if branches := {x: rate for x, rate in free.smooth.items() if rate != system.rates[x]}:
@@ -99,7 +100,8 @@ def _splitting(w: Writer, number: Any) -> None:
         w.say(f"Here ${new} \\ge 0$ gives the new infections, and ${transitions} > 0$ the other transitions.")
     else:
         w.say(
-            f"The matrix ${new}$ of new infections is non-negative, and ${transitions}$ has no positive entry off its diagonal."
+            f"The matrix ${new}$ of new infections is non-negative, and ${transitions}$ has no positive "
+            "entry off its diagonal."
         )
     moves = (-entry for (i, j), entry in sorted(number.transitions.todok().items()) if i != j)
     entries = dict.fromkeys(map(forms.shortest, (*number.new.values(), *moves)))
