@@ -204,7 +204,9 @@ class _Call:
 
         def search() -> dict[str, Any] | Unshown:
             try:
-                return subject.searching(partial(self._certificate, data, subject.with_r0(task.usual), task, holds))
+                return subject.searching(
+                    partial(self._certificate, data, subject.with_r0(task.usual), task, holds)
+                )
             except UndecidedError as gap:
                 return as_unshown(gap)
 

@@ -71,11 +71,11 @@ class Chart(Fact):
     def is_positive(self, expr: sp.Expr) -> Reason | None:
         """Why ``expr > 0`` at every positive equilibrium, and for all positive values of the states in it."""
         reasons = (signs.positive(self.on(expr)) for signs in self.signs())
-        return Signs().plainly.positive(expr) or next(filter(None, reasons), None)
+        return self.limit.signs.plainly.positive(expr) or next(filter(None, reasons), None)
 
     def is_nonnegative(self, expr: sp.Expr) -> Reason | None:
         reasons = (signs.nonnegative(self.on(expr)) for signs in self.signs())
-        return Signs().plainly.nonnegative(expr) or next(filter(None, reasons), None)
+        return self.limit.signs.plainly.nonnegative(expr) or next(filter(None, reasons), None)
 
     def vanishes(self, expr: sp.Expr) -> bool:
         return vanishes(self.on(expr))

@@ -61,9 +61,13 @@ def _counted(ode: Study) -> Conclusion:
 
     indices = (partial(by_index, pivots) for pivots in _pivots(ode))
     reductions = islice(charts.reductions(ode.inner().limit), charts.MAX_REDUCTIONS)
-    return first(
-        chain(islice(indices, 1), (partial(by_descartes, pivots) for pivots, _ in reductions), indices)
-    )
+    polynomials = (partial(by_descartes, pivots) for pivots, _ in reductions)
+    found = first(chain(islice(indices, 1), polynomials, indices))
+    minors = [shown for _, reason in found.working.get("minors", ()) for shown in reason.branches]
+    if any(shown.statement.given for shown in minors) and len(ode.inner().limit.free) <= SMALL + 1:
+        # A determinant whose sign needs the hypothesis is hard to follow, and one polynomial is what papers print.
+        return first(chain(islice(polynomials, 2), [lambda: found]))
+    return found
 
 
 def unique(study: Study) -> Conclusion:

@@ -8,6 +8,7 @@ the rate of :math:`\int (1 - 1/H)\,dx`. Wanted are weights that leave no g with 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice, product
@@ -22,11 +23,14 @@ from epiproof.checker.obligations import VOLTERRA
 from epiproof.checker.rules.equilibria import Chart
 from epiproof.checker.rules.lyapunov import Function, Memory, Piece
 from epiproof.checker.system import System
-from epiproof.checker.terms import powers
+from epiproof.checker.terms import powers, split
+from epiproof.errors import UndecidedError
 from epiproof.theorems.search.charts import sample_points
 
 MAX_RATIO_CHOICES = 8
-MAX_FLUXES = 10
+MAX_WRITINGS = 10
+"""How many ways to solve for the same weights are compared."""
+MAX_FLUXES = 6
 """With more terms than this in the equations, products of two of them are not tried as names for a weight."""
 TIGHT = 1e-8
 """A row of the linear programme counts as an equation if it is this near zero, beside its terms."""
@@ -64,12 +68,17 @@ class Ansatz:
         chart = self.chart
 
         def total(row: Row) -> sp.Expr:
-            return factor(chart.on(sp.Add(*(weights[x] * c for x, c in row.items()))))
+            value = sp.Add(*(weights[x] * c for x, c in row.items() if not chart.vanishes(c)))
+            return sp.S.Zero if chart.vanishes(value) else factor(value)
 
         sizes = {u: -total(row) for u, row in self.gains.items()}
         pieces = [piece._replace(weight=total({x: piece.weight})) for x, piece in self.pieces]
         pieces = [*_squares(chart, sizes), *pieces, *(Piece(size, u, sp.S.One) for u, size in sizes.items())]
-        used = {x: (_shortest(chart, weights[x]), h) for x, h in self.ratios.items() if weights[x] != 0}
+        used = {
+            x: (_shortest(chart, weights[x]), h)
+            for x, h in self.ratios.items()
+            if not chart.vanishes(weights[x])
+        }
         plain = {x: weight for x, (weight, h) in used.items() if h == x / chart.point[x]}
         stored = {key: _shortest(chart, total(row)) for key, row in self.memories.items()}
         function = Function(
@@ -86,19 +95,19 @@ def _squares(chart: Chart, sizes: dict[sp.Expr, sp.Expr]) -> Iterator[Piece]:
     """Take g(u) + g(1/u) = (u - 1)^2/u out of ``sizes`` for the ratio u of each state, as a proof by hand would."""
     for x, centre in chart.point.items():
         size, opposite = sizes.get(x / centre, 0), sizes.get(centre / x, 0)
-        if size != 0 and chart.limit.signs.plainly.nonnegative(rest := factor(opposite - size)):
-            sizes |= {x / centre: sp.S.Zero, centre / x: rest}
-            yield Piece(factor(size / chart.on(centre)), (x - centre) ** 2 / x)
+        if size != 0 and any(_is_plain(chart, each) for each in (opposite - size, chart.on(opposite - size))):
+            sizes |= {x / centre: sp.S.Zero, centre / x: _shortest(chart, opposite - size)}
+            yield Piece(size / centre, (x - centre) ** 2 / x)
 
 
 def proposals(chart: Chart) -> Iterator[Proposal]:
     """One proposal for each distinct solution of the linear programme at a few equilibria."""
     for ansatz in ansatzes(chart):
-        seen = []
+        seen: list[Point] = []
         for point in islice(sample_points(chart), 3):
             if (weights := _weights(ansatz, point)) is None:
                 break
-            if weights not in seen:
+            if not any(all(chart.vanishes(weights[x] - old[x]) for x in old) for old in seen):
                 seen.append(weights)
                 yield ansatz.proposal(weights)
 
@@ -148,7 +157,9 @@ def _ansatz(chart: Chart, flows: Mapping[sp.Symbol, Mapping[sp.Expr, sp.Expr]], 
             if system.signs.plainly.positive(-coefficient):
                 lowered = _lowered(chart, x, h, shape, flows)
                 if lowered != ratio:
-                    ansatz.pieces.append((x, Piece(-flux, (ratio - lowered) * (1 - 1 / h))))
+                    size, square = split(factor((ratio - lowered) * (1 - 1 / h)), system.lags)
+                    sign = -1 if size.could_extract_minus_sign() else 1
+                    ansatz.pieces.append((x, Piece(-flux * size * sign, square * sign)))
                 ratio = lowered
             entries += [(x, ratio, flux), (x, ratio / h, -flux), (x, 1 / h, flux)]
     signed = [(x, factor(u), size, system.signs.plainly.positive(size)) for x, u, size in entries]
@@ -208,52 +219,82 @@ def _weights(ansatz: Ansatz, point: Point) -> Point | None:
 
     chart = ansatz.chart
     states, n = chart.limit.states, len(chart.limit.states)
-    rows = sp.Matrix(
-        [[factor(chart.on(row.get(x, sp.S.Zero))) for x in states] for row in ansatz.gains.values()]
-    )
+    entries = [[row.get(x, sp.S.Zero) for x in states] for row in ansatz.gains.values()]
+    rows = sp.Matrix(entries).applyfunc(lambda c: sp.S.Zero if chart.vanishes(c) else factor(c))
     rows = rows.col_join(-sp.eye(n))
-    table = np.array(rows.xreplace(point), dtype=float)
+    table = np.array(rows.xreplace(_completed(chart, point)), dtype=float)
     table /= np.maximum(abs(table).max(axis=1, keepdims=True), 1e-300)
     infected = [float(x in chart.limit.infected) for x in states]
     found = linprog(np.ones(n), table, np.zeros(len(table)), [infected], [1], method="highs-ds")
     if found.x is None:
         return None
     lead = int(np.flatnonzero(found.x > TIGHT)[0])
-    chosen: list[int] = []
     tight = [int(k) for k in np.flatnonzero(abs(table @ found.x) < TIGHT)]
-    for k in sorted(tight, key=lambda k: sum(map(sp.count_ops, rows[k, :]))):
-        if len(chosen) < n - 1 and np.linalg.matrix_rank(table[[*chosen, k]], tol=TIGHT) > len(chosen):
-            chosen.append(k)
-    try:
-        solution = solve_linear(sp.eye(n)[lead, :].col_join(rows[chosen, :]), sp.eye(n)[:, 0])
-    except (ZeroDivisionError, ValueError):
-        return None
-    return dict(zip(states, solution, strict=True))
+    tight.sort(key=lambda k: sum(map(sp.count_ops, rows[k, :])))
+
+    def solutions() -> Iterator[list[sp.Expr]]:
+        """One active constraint follows from the others. Leaving out another gives the same values, written anew."""
+        tried = []
+        for last in tight[::-1][:MAX_WRITINGS]:
+            chosen: list[int] = []
+            for k in sorted(tight, key=lambda k: k == last):
+                if len(chosen) < n - 1 and np.linalg.matrix_rank(table[[*chosen, k]], tol=TIGHT) > len(
+                    chosen
+                ):
+                    chosen.append(k)
+            if chosen not in tried:
+                tried.append(chosen)
+                with suppress(ZeroDivisionError, ValueError):
+                    yield list(solve_linear(sp.eye(n)[lead, :].col_join(rows[chosen, :]), sp.eye(n)[:, 0]))
+
+    best = min(solutions(), key=lambda weights: _length(chart, *weights), default=None)
+    return None if best is None else dict(zip(states, best, strict=True))
+
+
+def _is_plain(chart: Chart, expr: sp.Expr) -> bool:
+    return chart.limit.signs.plainly.nonnegative(expr) is not None
+
+
+def _length(chart: Chart, *formulas: sp.Expr) -> tuple[int, int]:
+    """How many of the formulas have a sign that is not plain, and how long they are."""
+    return sum(not _is_plain(chart, each) for each in formulas), sum(map(sp.count_ops, formulas))
 
 
 def _shortest(chart: Chart, expr: sp.Expr) -> sp.Expr:
-    """A short formula with the value of ``expr`` at the equilibrium. Equal values get the same formula."""
-    value = factor(chart.on(expr))
-    return min(
-        _familiar(chart).get(value, value), value, key=lambda each: sp.count_ops(each) - (each != value)
-    )
+    """A short formula with the value of ``expr`` at the equilibrium, preferably one that shows its sign."""
+    point, familiar = _familiar(chart)
+    forms = [factor(expr)]
+    if (known := familiar.get(_digits(expr, point))) is not None and chart.vanishes(known - expr):
+        forms.insert(0, known)
+    if not any(_is_plain(chart, each) for each in forms):
+        with suppress(UndecidedError):
+            forms.append(factor(chart.on(expr)))
+    return min(forms, key=lambda each: _length(chart, each))
+
+
+def _digits(expr: sp.Expr, point: Point) -> str:
+    return str(sp.N(expr.xreplace(point), 10))
 
 
 @lru_cache(maxsize=8)
-def _familiar(chart: Chart) -> dict[sp.Expr, sp.Expr]:
-    """The terms of the equations at the equilibrium and their quotients, by their value in the remaining symbols."""
-    system = chart.limit
+def _familiar(chart: Chart) -> tuple[Point, dict[str, sp.Expr]]:
+    """One numerical equilibrium, and the terms of the equations and their quotients by their values there.
+
+    A weight with one of these values is written so, and equal weights can then share a bracket.
+    """
+    system, point = chart.limit, _completed(chart, next(sample_points(chart), {}))
     terms = [term for rate in system.rates.values() for term in system.terms(rate).items()]
-    fluxes = [
+    sizes = (
         (-c if c.could_extract_minus_sign() else c) * system.held(shape, chart.point) for shape, c in terms
-    ]
-    values = {flux: factor(chart.on(flux)) for flux in map(factor, fluxes)}
-    found = {value: flux for flux, value in reversed(values.items())}
-    for (top, above), (bottom, below) in product(values.items(), repeat=2):
-        for scale in (sp.S.One, *(x for x in values if len(values) <= MAX_FLUXES)):
-            formula, value = scale * top / bottom, values.get(scale, scale) * above / below
-            if value not in found or sp.count_ops(formula) < sp.count_ops(found[value]) - (
-                found[value] in values
-            ):
-                found[value] = formula
-    return found
+    )
+    fluxes = list(dict.fromkeys(map(factor, sizes)))
+    scales = [sp.S.One, *(fluxes if len(fluxes) <= MAX_FLUXES else ())]
+    quotients = dict.fromkeys(scale * top / bottom for scale, top, bottom in product(scales, fluxes, fluxes))
+    # Later formulas replace earlier ones, so a single term wins, and then the shortest quotient.
+    ordered = [*sorted(quotients, key=sp.count_ops, reverse=True), *reversed(fluxes)]
+    return point, {_digits(formula, point): formula for formula in ordered}
+
+
+def _completed(chart: Chart, point: Point) -> Point:
+    """``point`` with the values of the solved symbols too."""
+    return {**point, **{symbol: value.xreplace(point) for symbol, value in chart.solved.items()}}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy as sp
 from flint import fmpq
 
-from epiproof.checker.algebra import UNDEFINED, Field, factor, irreducibles
+from epiproof.checker.algebra import UNDEFINED, Field, Ratio, factor, irreducibles
 from epiproof.checker.signs.polynomials import Mean, Multiple, Rootless
 from epiproof.checker.signs.problem import POSITIVE, Problem
 from epiproof.checker.signs.proofs import Direct
@@ -23,6 +23,8 @@ LONGEST_PRINTED = 32
 """The most terms of a polynomial that is multiplied out for print."""
 MAX_OPERATIONS = 220
 """The most operations in a printed formula."""
+MAX_REGROUPED = 600
+"""The most terms of a polynomial for which a shorter form is sought."""
 MAX_TRIALS = 24
 """The most divisions by a premise that are tried for one sign."""
 
@@ -52,7 +54,7 @@ def _decays(expr: sp.Basic) -> dict[sp.Expr, sp.Symbol]:
 @lru_cache(maxsize=1024)
 def factored(expr: sp.Expr) -> sp.Expr:
     """``expr`` in factors, with a minus sign in front absorbed by a factor that has terms of both signs."""
-    if has_switches(expr) or size(expr) > 20 * LONGEST_PRINTED:
+    if has_switches(expr) or size(expr) > MAX_REGROUPED:
         return expr
     expr = sp.expand(expr, power_exp=False, log=False, deep=False) if expr.has(sp.exp) else expr
     names = _decays(expr)
@@ -70,6 +72,52 @@ def _has_positive_factors(expr: sp.Expr) -> bool:
     parts = [part for part in (ratio.top, ratio.bottom) if min(part.coeffs(), default=0) < 0]
     odd = (base for part in parts for base, power in irreducibles(part)[1] if power % 2)
     return all(min(base.coeffs()) > 0 for base in odd)
+
+
+@lru_cache(maxsize=256)
+def regrouped(polynomial: sp.Expr, sums: tuple[sp.Expr, ...]) -> sp.Expr:
+    """A long sum in terms of the author's own ``sums`` of rates, such as ``gamma + mu``, where that shortens it."""
+    usable = [each for each in sums if each.free_symbols <= polynomial.free_symbols]
+    if not (polynomial.is_Add and len(polynomial.args) > 2 and usable) or size(polynomial) > MAX_REGROUPED:
+        return polynomial
+    field = Field([polynomial])
+    ratio, back = field.ratio(polynomial), {}
+    if not ratio.bottom.is_one():
+        return polynomial
+
+    def length(each: Ratio) -> tuple[bool, int]:
+        return min(each.top.coeffs(), default=0) < 0, len(each.top)
+
+    for total in usable:
+        # The variable of one member of the sum is made to stand for the whole sum.
+        members = (
+            [x for x in total.args if x in field.variables]
+            if back.keys().isdisjoint(total.free_symbols)
+            else []
+        )
+        options = {x: ratio.replace(field.variables.index(x), field.ratio(2 * x - total)) for x in members}
+        if options and length(options[best := min(options, key=lambda x: length(options[x]))]) < length(
+            ratio
+        ):
+            ratio, back[best] = options[best], total
+    return field.factored(ratio).xreplace(back) if back else polynomial
+
+
+def with_sums(expr: sp.Expr, sums: tuple[sp.Expr, ...]) -> sp.Expr:
+    """A product with each of its factors ``regrouped``."""
+    powers = (part.as_base_exp() for part in sp.Mul.make_args(expr))
+    return min(
+        expr, sp.Mul(*(regrouped(base, sums) ** exponent for base, exponent in powers)), key=sp.count_ops
+    )
+
+
+def essence(positive: sp.Expr) -> sp.Expr | None:
+    """The one factor of a positive product whose sign is not plain, with the sign that makes it positive."""
+    number, product = factored(positive).as_coeff_Mul()
+    unclear = [part.as_base_exp() for part in sp.Mul.make_args(product) if not as_written(part, frozenset())]
+    if len(unclear) == 1 and unclear[0][0].is_Add and len(unclear[0][0].args) <= 4 and unclear[0][1].is_odd:
+        return sp.sign(number) * unclear[0][0]
+    return None
 
 
 def collected(expr: sp.Expr, variables: Collection[sp.Symbol]) -> sp.Expr:
@@ -105,10 +153,15 @@ class Visible(NamedTuple):
 
     form: sp.Expr
     premises: list[Condition]
+    is_unchanged: bool = False
+    """Whether the premises were factors of the expression as it was written."""
 
 
 def visible(
-    shown: Shown, states: Collection[sp.Symbol], bracket: Callable[[sp.Expr], sp.Symbol]
+    shown: Shown,
+    states: Collection[sp.Symbol],
+    sums: tuple[sp.Expr, ...],
+    bracket: Callable[[sp.Expr], sp.Symbol],
 ) -> Visible | None:
     """An expression as non-negative multiples of its premises, plus a non-negative rest, if division finds that.
 
@@ -121,7 +174,7 @@ def visible(
     premises = [*stated, *(Condition(1 - name, ">=") for name in back)]
     names = {each: bracket(each.expr.xreplace(back)) for each in premises}
     zeros = statement.domain.may_vanish | {name for each, name in names.items() if each.relation == ">="}
-    division = _Division(names, zeros, set(states), iter(range(MAX_TRIALS)))
+    division = _Division(names, zeros, set(states), sums, iter(range(MAX_TRIALS)))
     try:
         found = list(division.forms(goal.expr.xreplace(hidden), premises))
     except UndecidedError:
@@ -131,8 +184,8 @@ def visible(
         found = [each for each in found if as_written(each.form, zeros) == POSITIVE] or found
     if not found:
         return None
-    form, used = min(found, key=lambda each: sp.count_ops(each.form))
-    return Visible(form.xreplace(back), [stated[each] for each in used if each in stated])
+    form, used, is_unchanged = min(found, key=lambda each: sp.count_ops(each.form))
+    return Visible(form.xreplace(back), [stated[each] for each in used if each in stated], is_unchanged)
 
 
 class _Division(NamedTuple):
@@ -141,10 +194,14 @@ class _Division(NamedTuple):
     names: dict[Condition, sp.Symbol]
     zeros: frozenset[sp.Symbol]
     states: set[sp.Symbol]
+    sums: tuple[sp.Expr, ...]
     trials: Iterator[int]
 
     def forms(self, expr: sp.Expr, premises: Sequence[Condition]) -> Iterator[Visible]:
         """The forms found with and without setting aside the terms whose sign is plain already."""
+        if found := self.by_factors(expr, premises):
+            yield found._replace(is_unchanged=True)
+            return
         if found := self.divided(expr, premises):
             yield found
         if (found and not found.premises) or size(expr) > 4 * LONGEST_PRINTED:
@@ -156,21 +213,36 @@ class _Division(NamedTuple):
             if aside != 0 and (found := self.divided(sp.Add(*parts) - aside, premises)):
                 yield Visible(found.form + aside, found.premises)
 
+    def by_factors(self, expr: sp.Expr, premises: Sequence[Condition]) -> Visible | None:
+        """``expr`` with each bracket that is a premise named, if its sign is then plain."""
+        named = {each: self.names[each] for each in premises if each.expr.is_Add and each.relation != "=="}
+        form = expr.xreplace(
+            {sign * each.expr: sign * name for each, name in named.items() for sign in (1, -1)}
+        )
+        used = [each for each, name in named.items() if form.has(name)]
+        return Visible(form, used) if used and as_written(form, self.zeros) else None
+
     def plain(self, expr: sp.Expr) -> sp.Expr | None:
         """The shortest form of ``expr`` that is non-negative as it is written, if there is one."""
         candidates = [expr]
-        if size(expr) <= 4 * LONGEST_PRINTED and _has_positive_factors(expr):
-            candidates.append(factored(expr))
+        if size(expr) <= MAX_REGROUPED and _has_positive_factors(expr):
+            candidates.append(with_sums(factored(expr), self.sums))
             candidates += [collected(expr, self.states)] if size(expr) <= LONGEST_PRINTED else []
-            if not as_written(candidates[1], self.zeros):
+            if size(expr) <= LONGEST_PRINTED and not as_written(candidates[1], self.zeros):
                 field = Field([expr])
-                candidates.append(field.expanded(field.ratio(expr).top) / field.expanded(field.ratio(expr).bottom))
-        return min((each for each in candidates if as_written(each, self.zeros)), key=sp.count_ops, default=None)
+                candidates.append(
+                    field.expanded(field.ratio(expr).top) / field.expanded(field.ratio(expr).bottom)
+                )
+        return min(
+            (each for each in candidates if as_written(each, self.zeros)), key=sp.count_ops, default=None
+        )
 
     def divided(self, expr: sp.Expr, premises: Sequence[Condition]) -> Visible | None:
         """Write ``expr`` as its value where a premise vanishes, plus a multiple of that premise."""
         if (form := self.plain(expr)) is not None:
             return Visible(form, [])
+        if size(expr) <= 3 * LONGEST_PRINTED and (found := self.by_factors(factored(expr), premises)):
+            return found
         for premise in premises if size(expr) <= 3 * LONGEST_PRINTED else ():
             others, top = [each for each in premises if each != premise], sp.numer(factor(premise.expr))
             for x in sorted(
@@ -179,7 +251,11 @@ class _Division(NamedTuple):
                 if not (line := linear_in(top, x)) or next(self.trials, None) is None:
                     continue
                 rest = expr.xreplace({x: -line[1] / line[0]})
-                if rest.has(*UNDEFINED) or size(rest) > 3 * LONGEST_PRINTED or _is_ever_negative(rest, others):
+                if (
+                    rest.has(*UNDEFINED)
+                    or size(rest) > 3 * LONGEST_PRINTED
+                    or _is_ever_negative(rest, others)
+                ):
                     continue
                 if not (remainder := self.divided(factor(rest), others)):
                     continue

@@ -57,6 +57,8 @@ class Notation:
 
     Attributes
     ----------
+    sums
+        The sums of parameters that the equations write in brackets, the longest first.
     is_rounded
         Whether long numbers are rounded, as they are in a counterexample.
     """
@@ -73,7 +75,7 @@ class Notation:
         self.states = [sp.Symbol(name) for name in states]
         self.lags: ChainMap[sp.Symbol, Lag] = ChainMap({x: Lag(x, sp.S.Zero) for x in self.states})
         self._ranks: dict[sp.Expr, tuple[int, ...]] = {
-            sp.Symbol(name): (0 if names[name].startswith("\\") else 1, k)
+            sp.Symbol(name): (0 if re.match(r"\\[a-z]", names[name]) else 1, k)
             for k, name in enumerate(parameters)
         }
         self._ranks |= {sp.Symbol(name): (2, k) for k, name in enumerate(helpers)}
@@ -83,6 +85,7 @@ class Notation:
         self._stems = {_stem(tex) for tex in names.values()}
         self._roles: dict[str, str] = {}
         self._orders: dict[frozenset[sp.Expr], list[sp.Expr]] = {}
+        self.sums: tuple[sp.Expr, ...] = ()
         self._shapes: dict[sp.Expr, int] = {sp.S.One: 0}
         self._abbreviations: dict[sp.Expr, sp.Expr] = {}
         self.is_rounded, self._time = False, ""
@@ -117,6 +120,9 @@ class Notation:
             Recorder(text, model.names, data["model"]["states"]).whole_formula()
         for term in (term for rate in model.rates.values() for term in notation.terms(model.with_lags(rate))):
             notation._shapes.setdefault(notation._shape(term), len(notation._shapes))
+        brackets = (part for rate in model.rates.values() for part in rate.atoms(sp.Add))
+        sums = {part for part in brackets if all(term in model.parameters for term in part.args)}
+        notation.sums = tuple(sorted(sums, key=lambda part: (-len(part.args), sp.default_sort_key(part))))
         return notation
 
     def letter(self, role: str) -> str:

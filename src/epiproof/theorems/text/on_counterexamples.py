@@ -136,11 +136,7 @@ def invasion(w: Writer, step: Step) -> None:
         f"The rate of ${absent}$ vanishes where ${absent} = 0$. So its derivative with respect to ${absent}$ is a "
         "characteristic root there, namely"
     )
-    w.formulas(
-        [
-            rf"{tex(slope)} \approx {tex.number(step.fact.working['growth'])} > 0"
-        ]
-    )
+    w.formulas([rf"{tex(slope)} \approx {tex.number(step.fact.working['growth'])} > 0"])
     w.say(f"By {linearised_stability(w)}, the equilibrium is unstable.")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sympy as sp
 
 from epiproof.checker.rules.equilibria import Chart, balances
+from epiproof.checker.signs.statements import Condition
 from epiproof.checker.steps import Step
 from epiproof.theorems.text import claims, classical, forms, signs
 from epiproof.theorems.text.notation import agree
@@ -39,12 +40,31 @@ def equilibrium(w: Writer, step: Step) -> str:
 
 
 def solved(w: Writer, chart: Chart, equations: str) -> str:
-    """Display the equations solved for some symbols, unless that has been done. Returns the reference."""
+    """Say for which symbols the equations are solved, with their values if those are short. Returns the reference."""
     key = tuple(chart.solved.items())
-    if key and not w.displayed(key):
-        w.say(f"Solving {equations} for {w.tex.listed(chart.solved)} gives")
-        w.display([f"{w.tex(x)} = {w.tex(w.named(value))}" for x, value in chart.solved.items()], key=key)
-    return w.displayed(key) or equations
+    if not key or w.displayed(key):
+        return w.displayed(key) or equations
+    values = {x: forms.with_sums(value, w.tex.sums) for x, value in key}
+    if sum(map(sp.count_ops, values.values())) > forms.MAX_OPERATIONS / 2:
+        w.say(
+            f"Taken in turn, the equations {equations} are linear in {w.tex.listed(values)}. We eliminate these."
+        )
+        _consequences(w, chart)
+        return equations
+    w.say(f"Solving {equations} for {w.tex.listed(values)} gives")
+    label = w.display([f"{w.tex(x)} = {w.tex(w.named(value))}" for x, value in values.items()], key=key)
+    _consequences(w, chart)
+    return label
+
+
+def _consequences(w: Writer, chart: Chart) -> None:
+    """Short inequalities that follow because the solved symbols are positive."""
+    found = {x: short for x, value in chart.solved.items() if (short := forms.essence(value)) is not None}
+    found = {x: short for x, short in found.items() if Condition(short, ">") not in chart.limit.signs.given}
+    if found:
+        w.simpler |= {chart.solved[x]: short for x, short in found.items()}
+        facts = w.tex.hypothesis(dict.fromkeys(Condition(short, ">") for short in found.values()))
+        w.say(f"As {w.tex.listed(found)} {agree(found, 'is', 'are')} positive, {facts}.")
 
 
 def _jacobian(w: Writer, step: Step) -> tuple[str, str]:
@@ -130,7 +150,7 @@ def descartes(w: Writer, step: Step) -> None:
                 else "Here"
             )
             signs.show(w, found, negated=sign < 0)
-    if unsigned := [f"{tex(names[k])} = {tex(known[k][0])}" for k in names if not known[k][2]]:
+    if unsigned := [f"{tex(names[k])} = {tex(w.named(known[k][0]))}" for k in names if not known[k][2]]:
         w.say("The remaining coefficient may have either sign:")
         w.display(unsigned)
     rule = w.classic(classical.DESCARTES)

@@ -240,8 +240,8 @@ def cascade(
                 w.formulas([f"{tex(x)}' = {tex(rate)}" for x, rate in short.items()])
             if are_simple and group[1:]:
                 w.say(
-                    "Here each equation uses the results of those before it. Each is linear and stable, so its "
-                    f"only bounded entire solution is constant: {values}."
+                    "We have used in each equation what those before it give: each is linear and stable, so its "
+                    f"only bounded entire solution is constant. Thus {values}."
                 )
             elif are_simple:
                 w.say(f"The only bounded entire solution of this linear equation is {values}.")

@@ -59,8 +59,8 @@ def _derivative(w: Writer, pieces: Sequence[Piece]) -> str:
     for (weight, _), shapes in groups.items():
         is_bracketed = len(shapes) > 1 or shapes[0].is_Add
         inner = rf"\left[{tex.sum(shapes)}\right]" if is_bracketed else tex.bracketed(shapes[0])
-        terms.append("-" + tex.times(w.constant(weight), inner))
-    return tex.sum(terms).replace("--", "")
+        terms.append(("-" + tex.times(w.constant(weight), inner)).removeprefix("--"))
+    return tex.sum(terms)
 
 
 def _signs_of_pieces(w: Writer, step: Step, equations: str) -> None:
@@ -71,11 +71,17 @@ def _signs_of_pieces(w: Writer, step: Step, equations: str) -> None:
     )
     weights = {piece.weight: sign.weight for piece, sign in pairs if not signs.is_plain(piece.weight)}
     shapes = [(piece, sign.shape) for piece, sign in pairs if sign.shape and not signs.is_plain(piece.shape)]
-    is_substituted = any(chart.on(each) != each for each in (*weights, *(piece.shape for piece, _ in shapes)))
+    signed = [*weights.items(), *((piece.shape, reason) for piece, reason in shapes)]
+    is_substituted = any(
+        not chart.solved.keys().isdisjoint(each.free_symbols - reason.expr.free_symbols)
+        for each, reason in signed
+    )
     by = f" by {solved(w, chart, equations)}," if is_substituted else ""
     if weights:
+        names = {weight: w.constant(weight) for weight in weights}
+        lefts = ["" if name == weights[weight].expr else tex(name) for weight, name in names.items()]
         w.say(f"Indeed,{by} the coefficients satisfy")
-        signs.show(w, ((tex(w.constant(weight)), reason) for weight, reason in weights.items()))
+        signs.show(w, zip(lefts, weights.values(), strict=True))
     for piece, reason in shapes:
         if piece.inner is None:
             w.say(f"Here{',' * bool(by)}{by}")

@@ -70,11 +70,12 @@ def _repels(w: Writer, step: Step) -> None:
     tex, system, core = w.tex, step.fact.system, step.fact.working["core"]
     matrix, above = f"${f_minus_v(w)}$", f"${tex(R0)} > 1$"
     if len(core) < len(system.root.infected):
+        part = "block" if core[1:] else "entry"
         w.say(
-            f"The diagonal block of {matrix} in {tex.listed(core)} is irreducible, and its other irreducible blocks "
-            f"are those of $-{tex.letter('transitions')}$, which are stable."
+            f"The diagonal {part} of {matrix} in {tex.listed(core)} is one of its irreducible blocks. The others "
+            f"are blocks of $-{tex.letter('transitions')}$, and so are stable."
         )
-        matrix = "this block"
+        matrix = f"this {part}"
     elif core[1:]:
         w.say(f"The matrix {matrix} is irreducible.")
     if core[1:]:

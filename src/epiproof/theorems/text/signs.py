@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -48,10 +49,14 @@ def show(
 
     for left, reason in items:
         for shown in reason.branches:
-            goal, found = shown.statement.goal, forms.visible(shown, tex.lags, bracket)
+            simpler = tuple(
+                each.rewritten(lambda expr: w.simpler.get(expr, expr)) for each in shown.statement.given
+            )
+            briefer = shown._replace(statement=replace(shown.statement, given=simpler))
+            goal, found = shown.statement.goal, forms.visible(briefer, tex.lags, tex.sums, bracket)
             sides = [left] if left else []
-            if not found or (not left and found.premises):
-                short = forms.shortest(goal.expr, tex.lags)
+            if not found or (not left and found.premises and not found.is_unchanged):
+                short = forms.with_sums(forms.shortest(goal.expr, tex.lags), tex.sums)
                 is_wanted = not left or sp.count_ops(short) <= forms.MAX_OPERATIONS
                 sides += [_signed(w, short, negated)] if is_wanted else []
             if found:
@@ -65,7 +70,7 @@ def show(
     if premises:
         _conditions(w, "because", premises)
     for left, shown in unclear:
-        is_short = width(left) < LINE / 3
+        is_short = width(left) < LINE / 2
         _explain(w, shown, f"${left}$" if is_short else "this expression", negated)
     return label
 
@@ -96,15 +101,21 @@ def _explain(w: Writer, shown: Shown, subject: str, negated: bool) -> None:
         )
         return
     slacks = {x: tex.define(w.new_letter("slack", True)) for x in change.slacks}
-    if change.values:
-        w.say("So we may write")
-        values = {x: w.named(forms.shortest(value).xreplace(slacks)) for x, value in change.values.items()}
-        w.display((f"{tex(x)} = {tex(value)}" for x, value in values.items()), "," if slacks else ".")
-    if slacks:
+    values = {x: forms.with_sums(forms.shortest(value), tex.sums) for x, value in change.values.items()}
+    if sum(map(sp.count_ops, values.values())) > forms.MAX_OPERATIONS / 2:
         w.say(
-            f"with {agree(slacks, 'a slack variable', 'slack variables')} {tex.listed(slacks.values())}, "
-            "positive for a strict inequality and otherwise non-negative."
+            f"We write each of these as an equation with a slack variable, and solve for {tex.listed(values)}. The "
+            "slack is positive for a strict inequality and otherwise non-negative."
         )
+    elif values:
+        w.say("So we may write")
+        lines = [f"{tex(x)} = {tex(w.named(value.xreplace(slacks)))}" for x, value in values.items()]
+        w.display(lines, "," if slacks else ".")
+        if slacks:
+            w.say(
+                f"with {agree(slacks, 'a slack variable', 'slack variables')} {tex.listed(slacks.values())}, "
+                "positive for a strict inequality and otherwise non-negative."
+            )
     result, count = change.result.xreplace(slacks), forms.size(change.result)
     opening = (
         f"{'Then, over' if change.values else 'Over'} a common denominator, {'minus ' * negated}{subject} is"

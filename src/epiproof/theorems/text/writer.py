@@ -33,6 +33,8 @@ class Writer:
         For the key of each step that has been argued, the passage that argues it.
     origins
         For an expression that is known to have a sign, how the text has introduced it, such as ``1 - R0``.
+    simpler
+        For a positive expression, a shorter one that the text has shown to be positive in consequence.
     symbols
         The symbol that has been given to a total or a matrix.
     """
@@ -44,6 +46,7 @@ class Writer:
         self.told: dict[Hashable, Passage] = {}
         self.origins: dict[sp.Expr, sp.Expr] = {}
         self.given: tuple[str, ...] = ()
+        self.simpler: dict[sp.Expr, sp.Expr] = {}
         self.symbols: dict[Hashable, str] = {}
         self._keys: dict[int, Hashable] = {}
         self._labels: dict[Hashable, str] = {}
@@ -130,6 +133,7 @@ class Writer:
 
     def named(self, expr: sp.Expr) -> sp.Expr:
         """``expr`` with names for its long constants. The next display defines those that are new."""
+        expr = forms.with_sums(expr, self.tex.sums)
         is_long = width(self.tex(expr)) > LINE * 2 / 3
         found = []
         for term in self.tex.terms(expr):
@@ -152,6 +156,7 @@ class Writer:
         """A coefficient itself if it is short, and otherwise its name."""
         if sp.count_ops(value) <= LONGEST_CONSTANT or value.is_number or width(self.tex(value)) < LINE / 3:
             return value
+        value = forms.with_sums(forms.shortest(value), self.tex.sums)
         is_negative = value.could_extract_minus_sign() and not (-value).could_extract_minus_sign()
         return -self._name(-value) if is_negative else self._name(value)
 
