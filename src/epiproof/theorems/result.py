@@ -73,7 +73,9 @@ class Theorem(Evidence):
         """The model, the statement and its proof, for a manuscript that loads ``amsmath``."""
         if self._json:
             return section.document([self._checked()]).latex()
-        model = typesetting.display([line.replace("&", "") for line in self.equations])
+        model = typesetting.display(
+            [line.replace("&", "") + ("." if line is self.equations[-1] else ",") for line in self.equations]
+        )
         text = r"\noindent\textbf{Undecided.} " + typesetting.prose(f"{self.what} {self.reason}")
         return "\n".join(
             [r"\begingroup\sloppy", *["Consider the system", model] * bool(model), text, "\\par\\endgroup\n"]

@@ -34,8 +34,8 @@ STATEMENTS = {
     ),
     "endemic-global": Statement(f"there is exactly one endemic equilibrium, and it is {_GLOBAL}", ABOVE),
     "persistent": Statement(
-        "the infection is uniformly persistent: each infected state eventually exceeds a positive bound that is "
-        "the same for all positive initial data",
+        "the infection is uniformly persistent, in that each infected state eventually exceeds a positive bound "
+        "that is the same for all positive initial data",
         ABOVE,
     ),
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
 
@@ -66,7 +67,8 @@ def _counted(ode: Study) -> Conclusion:
     minors = [shown for _, reason in found.working.get("minors", ()) for shown in reason.branches]
     if any(shown.statement.given for shown in minors) and len(ode.inner().limit.free) <= SMALL + 1:
         # A determinant whose sign needs the hypothesis is hard to follow, and one polynomial is what papers print.
-        return first(chain(islice(polynomials, 2), [lambda: found]))
+        with suppress(Unshown):
+            return first(islice(polynomials, 2))
     return found
 
 

@@ -130,7 +130,8 @@ def claim(tex: Notation, step: Step) -> str:
             return f"the parameters give ${tex(R0)} {RELATIONS[fact.relation]} 1$"
         case "entire-solutions" if fact.working["laws"]:
             return f"{entire}, " + joined(
-                f"${tex(law[0], whole=True)} = {tex(law[-1])}$" for law in fact.working["laws"]
+                f"${tex(law[0], whole=True)} = {tex(forms.factored(law[-1]))}$"
+                for law in fact.working["laws"]
             )
         case "barrier" | "barrier-with-memory":
             return f"{entire}, ${bound(tex, given['form'], given['level'])}$"

@@ -25,7 +25,7 @@ MAX_OPERATIONS = 220
 """The most operations in a printed formula."""
 MAX_REGROUPED = 600
 """The most terms of a polynomial for which a shorter form is sought."""
-MAX_TRIALS = 24
+MAX_TRIALS = 36
 """The most divisions by a premise that are tried for one sign."""
 
 _TOOLS = {
@@ -81,7 +81,8 @@ def regrouped(polynomial: sp.Expr, sums: tuple[sp.Expr, ...]) -> sp.Expr:
     if not (polynomial.is_Add and len(polynomial.args) > 2 and usable) or size(polynomial) > MAX_REGROUPED:
         return polynomial
     field = Field([polynomial])
-    ratio, back = field.ratio(polynomial), {}
+    ratio = field.ratio(polynomial)
+    back: dict[sp.Symbol, sp.Expr] = {}
     if not ratio.bottom.is_one():
         return polynomial
 
@@ -172,6 +173,7 @@ def visible(
     back = {name: each for each, name in hidden.items()}
     stated = {each.rewritten(lambda expr: expr.xreplace(hidden)): each for each in statement.given}
     premises = [*stated, *(Condition(1 - name, ">=") for name in back)]
+    premises.sort(key=lambda each: -len(each.expr.free_symbols.intersection(states)))
     names = {each: bracket(each.expr.xreplace(back)) for each in premises}
     zeros = statement.domain.may_vanish | {name for each, name in names.items() if each.relation == ">="}
     division = _Division(names, zeros, set(states), sums, iter(range(MAX_TRIALS)))
@@ -245,9 +247,8 @@ class _Division(NamedTuple):
             return found
         for premise in premises if size(expr) <= 3 * LONGEST_PRINTED else ():
             others, top = [each for each in premises if each != premise], sp.numer(factor(premise.expr))
-            for x in sorted(
-                top.free_symbols & expr.free_symbols, key=lambda x: (x not in self.states, x.name)
-            ):
+            shared = top.free_symbols & expr.free_symbols
+            for x in sorted(shared & self.states if top.free_symbols & self.states else shared, key=str):
                 if not (line := linear_in(top, x)) or next(self.trials, None) is None:
                     continue
                 rest = expr.xreplace({x: -line[1] / line[0]})

@@ -199,9 +199,11 @@ class Notation:
         if written := self._orders.get(frozenset(parts)):
             return written
         ordered = sorted(parts, key=lambda term: (self._varies(term), self._key(term)))
-        if all(term.as_coeff_Mul()[1].is_Symbol for term in parts):
+        is_total = all(term.as_coeff_Mul()[1].is_Symbol or not self._varies(term) for term in parts)
+        is_linear = all(self._shape(term).is_Atom for term in parts)
+        if is_total:
             ordered.sort(key=lambda term: term.could_extract_minus_sign())
-        elif all(self._shape(term) in self._shapes for term in parts):
+        elif not is_linear and all(self._shape(term) in self._shapes for term in parts):
             ordered.sort(key=lambda term: self._shapes[self._shape(term)])
         lead = next((term for term in ordered if not term.could_extract_minus_sign()), ordered[0])
         return [lead, *(term for term in ordered if term is not lead)]
@@ -277,7 +279,8 @@ class Notation:
 
     def _side(self, factors: Sequence[sp.Expr], is_alone: bool = True) -> str:
         if len(factors) == 1 and is_alone:
-            return self(factors[0])
+            tex = self(factors[0])
+            return tex.removeprefix(r"\left(").removesuffix(r"\right)") if factors[0].is_Symbol else tex
         tex = ""
         for each in map(self.bracketed, factors):
             is_word = bool(re.search(r"mathrm\{\w\w", each + tex))

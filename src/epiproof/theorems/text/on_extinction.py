@@ -11,6 +11,7 @@ from epiproof.checker.model import R0, Point
 from epiproof.checker.rules.cascade import Follows
 from epiproof.checker.rules.comparison import Region
 from epiproof.checker.rules.lyapunov import Function
+from epiproof.checker.rules.positivity import filled
 from epiproof.checker.signs.questions import Reason, Signs
 from epiproof.checker.steps import Step
 from epiproof.checker.system import System
@@ -34,7 +35,7 @@ def entire_solutions(w: Writer, step: Step) -> None:
     assert isinstance(region, Region)
     for total, is_logistic, source, decay, level in region.working["laws"]:
         entire(w, region)
-        name, definition = name_total(w, total)
+        (name, definition), level = name_total(w, total), forms.factored(level)
         law = tex.sum([source, forms.times(-decay, tex.define(name, (7, 0)))])
         law = rf"{name} \left({law}\right)" if is_logistic else law
         if not w.is_first(
@@ -171,11 +172,13 @@ def spread(w: Writer, reached: Mapping[sp.Symbol, Sequence[sp.Symbol]], positive
         )
 
 
-def _inside(w: Writer, faces: Sequence[sp.Expr]) -> None:
-    if faces:
-        bounds = joined(f"${w.tex(face)} > 0$" for face in faces)
+def _inside(w: Writer, region: Region, faces: Sequence[sp.Expr]) -> None:
+    """Why a solution with infection cannot touch these faces."""
+    for face in faces:
+        rate = w.tex(forms.shortest(region.limit.rate(face), w.tex.lags))
         w.say(
-            f"Then also {bounds}: if it were zero it would be increasing, and so would have been negative before."
+            f"Then also ${w.tex(face)} > 0$. Indeed, where this is zero its derivative ${rate}$ is positive, so it "
+            "would have been negative just before."
         )
 
 
@@ -191,7 +194,7 @@ def extinction_at_threshold(w: Writer, step: Step) -> None:
         f"A state that is zero has been zero at all earlier times. So either ${claims.zero(tex, block)}$ throughout, "
         f"or {tex.listed(block)} {agree(block, 'is', 'are')} always positive. Suppose the latter."
     )
-    _inside(w, faces)
+    _inside(w, step.arguments["region"], faces)
     w.say("So")
     signs.show(w, [(" + ".join(shortfalls), reason)])
     perron = w.classic(classical.PERRON, "the argument with the Perron vector")
@@ -264,7 +267,7 @@ def cascade(
 def _scalar(w: Writer, given: Signs, follows: Follows, target: Point) -> None:
     tex, (x,) = w.tex, follows.rates
     pull, distance = forms.factored(follows.pull), tex.define(tex.bracketed(target[x] - x), (7, 0))
-    w.formulas([f"{tex(x)}' = {tex(pull * distance)}"], end=",")
+    w.formulas([f"{tex(x)}' = {tex(pull * (distance if target[x] != 0 else -x))}"], end=",")
     w.say(f"which has the sign of ${tex(target[x] - x)}$" + ("." if signs.is_plain(pull) else ", since"))
     if not signs.is_plain(pull):
         signs.show(w, [("", signs.restated(pull, given))])
@@ -305,6 +308,14 @@ def disease_free_lasalle(w: Writer, step: Step) -> None:
     tex, given, working = w.tex, step.arguments, step.fact.working
     region, free, name = given["region"], given["free"], w.new_letter("function")
     entire(w, region)
+    parts = given["function"].formula.atoms(sp.log, sp.Pow)
+    singular = region.limit.states_of(sp.Tuple(*(part for part in parts if not part.is_polynomial())))
+    if inner := [
+        x for x in filled(region.limit, region.floored) if x in singular and x not in region.floored
+    ]:
+        w.say(
+            f"It keeps {tex.listed(inner)} away from zero, since a state with a positive inflow cannot vanish."
+        )
     w.say("Let")
     w.formulas([f"{name} = {lyapunov_function(w, given['function'], free.point)}"])
     pieces: list[tuple[sp.Expr, Reason]] = working["pieces"]
@@ -325,7 +336,7 @@ def disease_free_lasalle(w: Writer, step: Step) -> None:
         spread(w, reached, step.uses["bounded"])
         w.say(f"So if {tex.listed(block)} {agree(block, 'is', 'are')} not always zero,")
         w.say(f"{agree(block, 'it is', 'they are')} always positive.")
-        _inside(w, faces)
+        _inside(w, region, faces)
         if any(reason.expr == each.expr for _, each in pieces):
             w.say(f"Then {label} gives ${name}' < 0$.")
         else:

@@ -105,7 +105,9 @@ def name_total(w: Writer, total: sp.Expr, is_one_of_several: bool = False) -> tu
 
 
 def _rate(w: Writer, rate: Mapping[sp.Expr, sp.Expr]) -> str:
-    return w.tex(w.named(sp.Add(*(forms.times(forms.shortest(c), shape) for shape, c in rate.items()))))
+    collected = sp.Add(*(forms.times(forms.shortest(c), shape) for shape, c in rate.items()))
+    product = forms.factored(collected) if len(rate) > 5 else collected
+    return w.tex(w.named(product if 2 * sp.count_ops(product) < sp.count_ops(collected) else collected))
 
 
 def _bound(w: Writer, system: System, bound: Bound, is_one_of_several: bool) -> None:
@@ -219,8 +221,10 @@ def _why_bounded(w: Writer, branches: Sequence[Estimate]) -> str:
         sentences.append(
             f"By what is already shown, {tex.listed(gains)} {agree(gains, 'is', 'are')} bounded{how}."
         )
-    for x in dict.fromkeys(x for each in branches for x in each.crowded):
-        sentences.append(f"The negative term in ${tex(x**2)}$ outweighs those that are linear in ${tex(x)}$.")
+    crowded = [x for x in tex.states if any(x in each.crowded for each in branches)]
+    if crowded:
+        squares = f"{agree(crowded, 'term', 'terms')} in {tex.listed(x**2 for x in crowded)}"
+        sentences.append(f"The negative {squares} {agree(crowded, 'outweighs', 'outweigh')} the linear ones.")
     return " ".join(sentences)
 
 

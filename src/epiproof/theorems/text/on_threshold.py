@@ -35,6 +35,9 @@ def linearised_stability(w: Writer) -> str:
 def disease_free_equilibrium(w: Writer, step: Step) -> None:
     free: Any = step.fact
     tex, system = w.tex, free.system
+    if not w.is_first(f"disease-free equilibrium {free.state}"):
+        w.say("It has the same disease-free equilibrium.")
+        return
     named = {x: value for x, value in free.state.items() if sp.count_ops(value) > LONGEST_UNNAMED}
     if w.is_first("disease-free values"):
         lines = [
@@ -68,6 +71,9 @@ def next_generation(w: Writer, step: Step) -> None:
     number: Any = step.fact
     tex, system, infected = w.tex, number.system, number.system.infected
     new, transitions = tex.letter("new"), tex.letter("transitions")
+    if not w.is_first(f"splitting {number.new} {number.transitions}"):
+        w.say(f"It also has the same ${new}$, ${transitions}$ and ${tex(R0)}$.")
+        return
     subject = f"Jacobian of the equations for {tex.listed(infected)} with respect to these states"
     if len(infected) == 1:
         subject = f"derivative of the rate of ${tex(infected[0])}$ with respect to ${tex(infected[0])}$"

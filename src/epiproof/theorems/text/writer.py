@@ -136,7 +136,7 @@ class Writer:
         expr = forms.with_sums(expr, self.tex.sums)
         is_long = width(self.tex(expr)) > LINE * 2 / 3
         found = []
-        for term in self.tex.terms(expr):
+        for term in (forms.with_sums(each, self.tex.sums) for each in self.tex.terms(expr)):
             weight, shape = split(term, self.tex.lags)
             term = term if shape == 1 else forms.times(self.constant(weight), shape)
             found.append(sp.Mul(*(self._in_brackets(factor, is_long) for factor in sp.Mul.make_args(term))))
