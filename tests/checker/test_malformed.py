@@ -5,7 +5,7 @@ import json
 import math
 
 import pytest
-from forge import STORED
+from forge import CASE, POSITIVITY, REGULAR, STORED, assert_rejected, bounded_by, step, written
 
 import epiproof as ep
 from epiproof.checker.certificate import MAX_BYTES, MAX_STEPS
@@ -27,7 +27,7 @@ def with_model(**fields):
 
 def with_term(term):
     certificate = copy.deepcopy(SMALL)
-    (sign,) = (sign for step in certificate["steps"] for sign in step["signs"])
+    (sign,) = (sign for each in certificate["steps"] for sign in each["signs"])
     sign["proof"]["factors"][0]["terms"] = [{"weight": "1", **term}]
     return certificate
 
@@ -93,6 +93,19 @@ def test_a_certificate_that_is_too_large(certificate, cause):
         ep.check(certificate)
 
 
+@pytest.mark.parametrize(
+    ("power", "listed"),
+    [
+        ("2^x", [CASE, step("disease-free-equilibrium", state={"x": "10^18", "I": "0"})]),
+        ("exp(x*log(2))", [CASE, step("disease-free-equilibrium", state={"x": "10^18", "I": "0"})]),
+        ("exp(x*log(2))", [*REGULAR, POSITIVITY, bounded_by({"x": "1"}, capacity="10^18")]),
+    ],
+)
+def test_a_power_that_a_step_would_make_too_large(power, listed):
+    certificate = written("bounded", f"x = 1/(1 + {power}) - x; I = -I", "I", listed)
+    assert_rejected(certificate, listed[-1]["rule"], "too large")
+
+
 def test_data_that_is_not_json():
     ring = {"format": 1}
     ring["steps"] = [ring]
@@ -143,7 +156,7 @@ def test_text_is_never_run(tmp_path, monkeypatch):
     number = STORED["vaccination"]
     for field in ("F", "R0"):
         value = [[code]] if field == "F" else code
-        listed = [step | {field: value} if field in step else step for step in number["steps"]]
+        listed = [each | {field: value} if field in each else each for each in number["steps"]]
         certificates.append(number | {"steps": listed})
     for certificate in certificates:
         with pytest.raises(ep.CertificateError):

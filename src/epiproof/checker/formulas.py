@@ -174,7 +174,7 @@ def _built(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
         size = max(abs(term.as_coeff_Mul()[0]) for term in sp.Add.make_args(multiplied_out(exponent)))
         bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=1)
         require(size <= MAX_DEGREE and bits * size <= 10 * MAX_DIGITS, "no power is too large to compute")
-        if base.is_Rational and base > 0 and exponent.is_Rational and exponent.q > MAX_DEGREE:
+        if base.is_Rational and base > 0 and base != 1 and exponent.is_Rational and exponent.q > MAX_DEGREE:
             return sp.exp(exponent * sp.log(base), evaluate=False)
     is_number = all(argument.is_number for argument in arguments)
     is_slow = (function in (sp.Abs, sp.Min, sp.Max) and not is_number) or (

@@ -112,7 +112,15 @@ class System:
     def held(self, expr: sp.Expr, point: Point) -> sp.Expr:
         """``expr`` with the states of ``point`` constant at their values."""
         states = {x: self.lags[x].state for x in self.variables_of(expr)}
-        return expr.xreplace({x: point[state] for x, state in states.items() if state in point})
+        values = {x: point[state] for x, state in states.items() if state in point}
+        for power in expr.atoms(sp.Pow, sp.exp):
+            if (
+                not power.exp.is_number
+                and power.exp.xreplace(values).is_number
+                and (power.is_Pow or power.has(sp.log))
+            ):
+                substituted(power, values)  # It refuses a power that is too large to compute.
+        return expr.xreplace(values)
 
     def present(self, expr: sp.Expr) -> sp.Expr:
         """``expr`` with each past state replaced by the present one."""

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import sympy as sp
 
 from epiproof.checker.conditions import Condition
+from epiproof.checker.formulas import substituted
 from epiproof.checker.obligations import require
 from epiproof.checker.rules.positivity import Positive, terms_by_branch
 from epiproof.checker.signs.questions import Reason
@@ -112,7 +113,7 @@ def bound(system: System, total: Total, bounded: Collection[sp.Symbol]) -> Bound
     estimates = [estimate(system, branch, weights, bounded) for branch in terms_by_branch(system, rate)]
     if (level := total.capacity) is not None:
         (x,) = weights
-        decay = -rate.xreplace({x: level}) / level
+        decay = -substituted(rate, {x: level}) / level
         decay = decay.xreplace(dict.fromkeys(system.variables_of(decay), sp.S.Zero))
         is_level = (
             x in system.rates and weights[x] == 1 and not system.variables_of(level) and signs.positive(level)
