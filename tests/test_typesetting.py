@@ -9,7 +9,7 @@ import sympy as sp
 from tex import article, faults, needs_tex
 
 from epiproof.printing import latex
-from epiproof.typesetting import LINE, display, escaped, inline, prose, width
+from epiproof.typesetting import LINE, display, escaped, in_pieces, inline, prose, width
 
 EXAMPLES = int(os.environ.get("EPIPROOF_EXAMPLES", "1"))
 SYMBOLS = sp.symbols(
@@ -121,6 +121,42 @@ def test_an_opened_formula_keeps_its_meaning(tex, expected):
 def test_a_product_is_continued_with_a_multiplication_sign_and_a_number_is_not():
     assert r"\times W" in display([latex(sp.Mul(*sp.symbols("W1:60")))])
     assert r"\times" not in display([str(7**200)])
+
+
+@pytest.mark.parametrize("end", ["< 0,", r"\ge 0.", "- x."])
+def test_a_short_end_is_not_left_on_a_line_of_its_own(end):
+    for count in range(5, 30):
+        terms = " + ".join(f"a_{{{k}}} x" for k in range(count))
+        assert "a_" in display([f"y = {terms} {end}"]).split(r"\\")[-1]
+    assert inline(f"{SUM} < 0").endswith(r"< \nobreak 0$")
+
+
+def test_the_terms_of_a_side_stand_further_in_than_its_relation():
+    rows = display([f"{SUM} = {SUM.replace('a', 'b')}"]).splitlines()
+    assert {row.split("_")[0] for row in rows if "quad" in row} <= {
+        r"&\quad + a",
+        r"&\quad = b",
+        r"&\qquad + b",
+    }
+
+
+def test_short_formulas_on_several_lines_stand_in_columns():
+    rows = display([f"x_{{{k}}} = a + b + c," for k in range(6)]).splitlines()[2:-2]
+    assert [row.count("&=") for row in rows] == [3, 3]
+
+
+def test_the_rows_of_a_matrix_move_apart_for_fractions():
+    matrix = r"A = \begin{pmatrix} X & 0 \\ 0 & X \end{pmatrix}"
+    assert "ex]" in display([matrix.replace("X", r"\frac{a}{b}")]) and "ex]" not in display([matrix])
+
+
+@pytest.mark.parametrize("is_displayed", [False, True])
+def test_each_piece_of_a_formula_fits_a_web_page(formulas, is_displayed):
+    for tex in [*formulas, rf"\begin{{pmatrix}} {SUM} & 0 \\ 1 & \frac{{{SUM}}}{{2}} \end{{pmatrix}}"]:
+        for piece in in_pieces(tex, is_displayed):
+            assert width(piece) < (36 if is_displayed else 45), piece
+            assert piece.count(r"\left") == piece.count(r"\right")
+    assert "".join(in_pieces(SUM, is_displayed)).replace("{}", " ") == SUM
 
 
 def test_a_short_formula_is_left_alone():

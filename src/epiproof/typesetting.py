@@ -26,6 +26,12 @@ _LONGEST_UNBROKEN_INLINE = 10.0
 _LONGEST_UNBROKEN_WORD = 20
 """Characters of a word, such as a file name, inside which no line needs to break."""
 
+_SHORTEST_LINE = 6.0
+"""The width in em below which the last line of a formula looks stranded."""
+_WIDEST_ON_SCREEN = 28.0
+"""The width in em of a fraction, a root or a matrix that fits the column of a notebook or of the book."""
+_WIDEST_ON_A_PHONE = 15.0
+
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\*?\}|\\[bB]igg?[lrm]?(?![A-Za-z])\s*(?:\\[A-Za-z]+|\\.|.)"
                     r"|\\[A-Za-z]+|\\.|.", re.DOTALL)  # fmt: skip
 _RELATIONS = {"=", "<", ">", ":"} | {
@@ -375,15 +381,22 @@ def _lines(atoms: Sequence[_Atom], room: float) -> list[str]:
     if _width(atoms) <= room:
         return [_source(atoms)]
     # An atom must fit beside the indentation, a sign and the closing punctuation.
-    atoms = _narrowed(atoms, room - 4, _DISPLAY)
+    atoms = _narrowed(atoms, room - (4 if atoms[0].head in _RELATIONS else 5), _DISPLAY)
     sizes, depths = list(_widths(atoms, _DISPLAY)), _depths(atoms)
     leads, penalties = [""], [0.0]
+    has_left_side, is_on_the_right = atoms[0].head not in _RELATIONS, False
     for (before, after), depth in zip(pairwise(atoms), depths[1:], strict=True):
         is_relation = after.head in _RELATIONS
-        indent = r"\qquad " if depth else "" if is_relation and atoms[0].head in _RELATIONS else r"\quad "
+        # The terms of a side stand further in than its relation, and those within brackets further still.
+        if is_relation and not depth:
+            indent, is_on_the_right = r"\quad " * has_left_side, has_left_side
+        else:
+            indent = (r"\quad ", r"\qquad ", r"\qquad \quad ")[is_on_the_right + bool(depth)]
         leads.append(indent + (r"\times " if _is_product(before, after) else ""))
         # A relation inside brackets is a condition, which should stay in one piece.
         penalties.append((40 if is_relation and depth else _penalty(before, after)) + 6 * depth)
+        if (rest := sum(sizes[len(penalties) - 1 :])) < _SHORTEST_LINE:
+            penalties[-1] += 60 if rest < _SHORTEST_LINE / 2 else 20
     lead_widths = {lead: width(lead) for lead in set(leads)}
 
     # cost[k] is the least cost of setting the atoms from k on, and the first of those lines ends at ends[k].
@@ -422,21 +435,34 @@ def _aligned(formulas: Sequence[list[_Atom]]) -> list[str]:
     rows = []
     for before, after in sides:
         first, *others = _lines(after, LINE - left)
+        first = re.sub("^-", "{-}", first)  # After an ampersand, TeX would space it as a subtraction.
         rows += [f"{_source(before)} &{first}".lstrip(), *(f"&{line}" for line in others)]
     return rows
 
 
-def _shared(formulas: Sequence[list[_Atom]]) -> list[str]:
-    """Rows that each hold as many of the formulas as fit."""
-    rows: list[list[str]] = []
-    used = math.inf
-    for formula in formulas:
-        if used + 1 + _width(formula) > LINE:
-            rows.append([])
-            used = -1
-        rows[-1].append(_source(formula))
-        used += 1 + _width(formula)
-    return [r" \quad ".join(row) for row in rows]
+def _in_columns(formulas: Sequence[list[_Atom]]) -> list[str]:
+    """The fewest rows that hold short formulas, in columns that meet at their first relations."""
+    sides = [_sides(formula) for formula in formulas]
+
+    def needed(count: int) -> float:
+        columns = (zip(*sides[k::count], strict=True) for k in range(count))
+        return sum(max(map(_width, side)) for column in columns for side in column) + count - 1
+
+    even = {math.ceil(len(sides) / rows) for rows in range(1, len(sides) + 1)}
+    count = max((count for count in even if count <= LINE and needed(count) <= LINE), default=1)
+    cells = [f"{_source(before)} &{_source(after)}".lstrip() for before, after in sides]
+    return [" & ".join(cells[k : k + count]) for k in range(0, len(cells), count)]
+
+
+def _with_room_for_fractions(tex: str) -> str:
+    """``tex`` with the rows of each matrix set further apart, if they hold fractions."""
+    return re.sub(
+        r"\\begin\{(\w?matrix)\}.*?\\end\{\1\}",
+        lambda matrix: (
+            re.sub(r"\\\\(?!\[)", r"\\\\[1.2ex]", matrix[0]) if _is_tall(matrix[0][1:]) else matrix[0]
+        ),
+        tex,
+    )
 
 
 def display(formulas: Sequence[str], label: str = "") -> str:
@@ -456,18 +482,21 @@ def display(formulas: Sequence[str], label: str = "") -> str:
     read = [_read(formula) for formula in formulas]
     if not read:
         return ""
-    widest, rows = max(map(_width, read)), _shared(read)
-    is_shared = widest <= LINE / 3 or (len(rows) == 1 and widest <= LINE)
-    rows = rows if is_shared else _aligned(read)
+    sizes = [_width(formula) for formula in read]
+    is_one_line = sum(sizes) + len(sizes) - 1 <= LINE
+    if is_one_line:
+        rows = [r" \quad ".join(map(_source, read))]
+    else:
+        rows = _in_columns(read) if max(sizes) <= LINE / 3 else _aligned(read)
+    rows = [_with_room_for_fractions(row) for row in rows]
     star, mark = ("", rf"\label{{{label}}}") if label else ("*", "")
     if len(rows) > _LONGEST_UNBROKEN_DISPLAY:
-        name = ("gather" if is_shared else "align") + star
+        name = "align" + star
         body = ((r" \notag" if label else "") + " \\displaybreak[0]\\\\\n").join(rows)
         return f"\\begin{{{name}}}\n{body}{mark}\n\\end{{{name}}}"
     body = " \\\\\n".join(rows)
-    if len(rows) > 1 or not is_shared:
-        name = "gathered" if is_shared else "aligned"
-        body = f"\\begin{{{name}}}\n{body}\n\\end{{{name}}}"
+    if not is_one_line:
+        body = f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
     return f"\\begin{{equation{star}}}{mark}\n{body}\n\\end{{equation{star}}}"
 
 
@@ -488,7 +517,9 @@ def inline(tex: str) -> str:
             unbroken = 0.0
         pieces.append(after.nucleus + after.scripts)
         unbroken += size
-    return f"${''.join(pieces)}$"
+    if match := re.search(r"(?:[<>=]|\\[lgn]eq?) (?=\d[.,]?$)", tex := "".join(pieces)):
+        return rf"${tex[: match.end()]}\nobreak {tex[match.end() :]}$"
+    return f"${tex}$"
 
 
 def escaped(text: str) -> str:
@@ -545,6 +576,49 @@ def prose(text: str) -> str:
     """A sentence with mathematics between ``$`` signs, with its text escaped and its formulas made breakable."""
     parts = re.split(r"\$([^$]*)\$", text)
     return "".join(inline(part) if k % 2 else escaped(part) for k, part in enumerate(parts))
+
+
+def _on_screen(atoms: Sequence[_Atom], style: int) -> Iterator[_Atom]:
+    """Atoms that fit a column. Brackets open sooner than fractions do, since that changes nothing for the eye."""
+    for atom in _narrowed(atoms, _WIDEST_ON_SCREEN, style):
+        size, inside = _width([atom], style), atom.arguments[0] if atom.arguments else []
+        if atom.head.endswith("matrix}") and size > _WIDEST_ON_SCREEN:
+            rows = (", ".join(map(_source, _split(row, "&"))) for row in _split(inside, r"\\"))
+            listed = r";\ ".join(_bracketed(row, style) for row in rows)
+            tex = r"\operatorname{rows}" + _bracketed(listed, style, "[", "]") + atom.scripts
+            yield from _on_screen(_read(tex + " "), style)
+        elif atom.head == r"\left" and size > _WIDEST_ON_A_PHONE and r"\begin" not in atom.nucleus:
+            tex = _bracketed(_source(inside), style, *atom.delimiters) + atom.scripts
+            yield from _on_screen(_read(tex + " "), style)
+        else:
+            yield atom
+
+
+def in_pieces(formula: str, is_displayed: bool = False) -> list[str]:
+    """A formula as pieces that each fit the column of a web page, and between which a line may break.
+
+    Unlike :func:`breakable`, it rewrites what is too wide, as :func:`display` does.
+    """
+    style, atoms = _DISPLAY if is_displayed else _TEXT, _Reader(formula).until("")
+    if _width(atoms, style) <= _LONGEST_UNBROKEN_INLINE:
+        return [formula]
+    atoms = list(_on_screen(atoms, style))
+    sizes = list(_widths(atoms, style))
+    pieces, used = [[atoms[0]]], sizes[0]
+    for k, (before, after) in enumerate(pairwise(atoms), 1):
+        penalty, reach = _penalty(before, after), used + sizes[k]
+        is_wanted = penalty <= 5 and used > 3 and sum(sizes[k:]) > _SHORTEST_LINE / 2
+        is_needed = after.nesting >= 0 and (
+            (penalty == 25 and reach > _WIDEST_ON_A_PHONE and used > 3)
+            or (penalty < 1000 and reach > _WIDEST_ON_SCREEN + 3)
+        )
+        if is_wanted or is_needed:
+            # An empty group keeps the space before a sign, and a thin space that after a comma or a factor.
+            pieces.append(_read("{}" if after.is_operator else r"\," * (penalty < 300)))
+            used = 0.0
+        pieces[-1].append(after)
+        used += sizes[k]
+    return [_source(piece) for piece in pieces]
 
 
 _LATEX_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
