@@ -17,7 +17,6 @@ ORDINARY = [
     "Lambda",
     "lambda_h",
     "beta_00",
-    "N_max",
     "tau_m",
     "I_beta",
     "betahat",
@@ -25,6 +24,8 @@ ORDINARY = [
 UNUSUAL = {
     "β₁": r"\beta_{1}",
     "Nₕ": "N_{h}",
+    "N_max": r"N_{\mathrm{max}}",
+    "rate_max": r"\mathrm{rate}_{\mathrm{max}}",
     "φ": r"\varphi",
     "ϕ": r"\phi",
     "𝜙": r"\phi",

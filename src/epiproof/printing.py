@@ -36,8 +36,10 @@ _TRANSLITERATED = dict(
     zip("абвгдежзиклмнопрстуфхцчшщъыьэюяієøłđı", "abvgdežziklmnoprstufhcčšŝŭyĭèûâìêoldi", strict=True)
 ) | {"ß": "ss", "æ": "ae", "œ": "oe"}
 _CODE_POINT = r"\mathtt{u"
+_LONGEST_ITALIC_INDEX = 2
+"""Letters in a subscript that is still set in italics, like the ``hv`` of ``beta_hv``. More make a word."""
 _LONGEST_INDEX = 3
-"""Letters in a subscript that is still set in italics, like the ``hv`` of ``beta_hv``."""
+"""Characters that are still a subscript when they follow a word, like the ``max`` of ``rate_max``."""
 
 
 def letter_latex(letter: str) -> str:
@@ -98,7 +100,7 @@ def _symbol(word: str) -> str | None:
 
 
 def _index(word: str) -> str:
-    is_short = word.isdecimal() or sum(map(str.isalpha, word)) <= _LONGEST_INDEX
+    is_short = word.isdecimal() or sum(map(str.isalpha, word)) <= _LONGEST_ITALIC_INDEX
     return _symbol(word) or (_letters(word) if is_short else _upright(word))
 
 
