@@ -109,6 +109,11 @@ def test_the_theorems_fit_the_page_and_write_r0_as_the_other_sections_do(
 
 
 @needs_tex
+def test_the_matrices_have_the_letters_that_the_theorems_give_them():
+    assert Notation(["S", "I"]).marked("The rows of F and V.") == "The rows of $F$ and $V$."
+    assert Notation(["S", "V"]).marked("The rows of F and V.") == r"The rows of $F$ and $\mathcal{V}$."
+
+
 def test_wide_tables_and_matrices_are_rearranged_and_lose_no_entry(tmp_path):
     names = [f"compartment_number_{k}" for k in range(40)]
     wide = Table(
@@ -117,7 +122,7 @@ def test_wide_tables_and_matrices_are_rearranged_and_lose_no_entry(tmp_path):
     matrix = Line("V", "V", sp.ImmutableMatrix(sp.diag(*range(2000, 2012))))
     found = Findings(Model(dict.fromkeys(names, "1")), [], [Section("Large", [wide, matrix])])
     text, _ = document("Large", found, None, {})
-    assert all(f"${k}$" in text for k in range(1000, 1400)) and r"\mathbf{V}_{12,12} = 2011." in text
+    assert all(f"${k}$" in text for k in range(1000, 1400)) and "V_{12,12} &= 2011." in text
     (tmp_path / "out.tex").write_text(text, "ascii")
     assert faults(compiled(tmp_path / "out.tex")) == []
 

@@ -172,7 +172,7 @@ def _right_side(line: Line, notation: Notation) -> str:
 def _symbol(line: Line, title: str, notation: Notation) -> str:
     """The left side of a formula, in the notation of the document."""
     if line.formula.is_Matrix:
-        return rf"\mathbf{{{line.symbol}}}"
+        return notation.matrices[line.symbol]
     if title == THRESHOLD and line.name in notation.coefficients:
         return notation.coefficients[line.name]
     symbol = line.symbol

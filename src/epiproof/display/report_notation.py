@@ -48,13 +48,15 @@ class Notation:
 
     def __init__(self, names: Iterable[str]) -> None:
         self.names = names_latex(names)
-        self.r0 = NotationOfProofs([], list(self.names), [], {})(R0)
+        of_proofs = NotationOfProofs([], list(self.names), [], {})
+        self.r0 = of_proofs(R0)
         letter = self.r0.removesuffix("_{0}")
         self.mean_r0 = rf"\bar{{{letter}}}_{{0}}"
         # The report's own symbols differ from the model's, which may have a state V or a rate a.
         self.coefficients = {c: rf"{c}_{{\mathrm{{CS}}}}" if c in self.names else c for c in "ab"}
+        self.matrices = {"F": of_proofs.letter("new"), "V": of_proofs.letter("transitions")}
         self._phrases = {
-            "F and V": r"$\mathbf{F}$ and $\mathbf{V}$",
+            "F and V": "${F}$ and ${V}$".format_map(self.matrices),
             "R(t)": r"$\mathcal{R}(t)$" if "R" in self.names.values() else f"${letter}(t)$",
             "a < 0, so": f"${self.coefficients['a']} < 0$, so",
             "a > 0, so": f"${self.coefficients['a']} > 0$, so",
