@@ -181,7 +181,7 @@ def _check(files: Sequence[Path]) -> int:
         try:
             theorem = check(file)
         except CertificateError as error:
-            print(f"{file}: rejected. {error}")
+            print(f"{file}: rejected. {str(error).replace(' is rejected: ', ': ', 1)}")
             status = 1
             continue
         model = (theorem.certificate or {})["model"]
