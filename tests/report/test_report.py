@@ -144,7 +144,7 @@ def test_the_theorems_are_those_on_the_level_set_and_with_each_share_positive():
     found = ep.report(ep.Model(rates, {"b": 1, "g": 1, "p": 0.5}, ["I"]), initial={"S": 7, "I": 1})
     assert [name for name, theorem in found.theorems.items() if not theorem.holds] == []
     assert "S + I" in found.theorems["endemic-global"].statement
-    assert re.search(r"endemic-global.*proved", str(found)) and "<details>" in found._repr_html_()
+    assert re.search(r"endemic-global.*proved", str(found)) and "ep-row" in found._repr_html_()
 
 
 def test_ten_compartments():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,7 +20,7 @@ from epiproof.errors import CertificateError
 from epiproof.evidence import Evidence, certificates_metadata
 from epiproof.theorems.text import claims, on_counterexamples, section
 from epiproof.theorems.text.classical import GRONWALL, POSITIVITY
-from epiproof.theorems.text.document import Document, folded, marked, unmarked
+from epiproof.theorems.text.document import RULE, Document, framed, marked, unmarked
 from epiproof.theorems.text.notation import Notation
 from epiproof.theorems.text.outline import Step, outline
 
@@ -102,18 +103,12 @@ class Theorem(Evidence):
 
     def _repr_html_(self) -> str:
         if not self._json:
-            return f'<div class="ep-theorem">{self._without_proof()}</div>'
+            return framed("ep-theorem", self._without_proof())
         text = section.document([self._checked()])
-        results = text.html(passage for passage in text.passages if passage.kind)
-        return f'<div class="ep-theorem">{_setting(text)}{results}{text.cited_html()}</div>'
+        return framed("ep-theorem", text.html() + text.cited_html())
 
     def _without_proof(self) -> str:
         return f"<p><strong>{self.answer.capitalize()}.</strong> {marked(self.what)}</p><p>{marked(self.reason)}</p>"
-
-
-def _setting(text: Document) -> str:
-    running = text.html(passage for passage in text.passages if not passage.kind)
-    return folded("<em>The equations and the definitions</em>", running)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -157,21 +152,24 @@ class Theorems(Mapping[str, Theorem]):
         return {}, certificates_metadata(self.values())
 
     def _repr_html_(self) -> str:
-        text, rows = self._document(), ""
-        cell = '<td style="text-align: left; vertical-align: top">{}</td>'.format
-        for name, each in self.items():
-            body = (
-                text.html(passage for passage in text.passages if passage.topic == name)
-                or each._without_proof()
-            )
-            cells = [f'<code style="white-space: nowrap">{name}</code>', marked(each.hypothesis)]
-            cells.append(f"<details><summary><strong>{each.answer}</strong></summary>{body}</details>")
-            rows += f"<tr>{''.join(map(cell, cells))}</tr>"
-        head = "".join(
-            f'<th style="text-align: left">{title}</th>' for title in ("Theorem", "Given", "Answer")
+        text = self._document()
+        rows = "".join(
+            _row(name, each, text.html(name) or each._without_proof()) for name, each in self.items()
         )
-        table = f'<table class="ep-theorems"><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>'
-        return f"<div>{_setting(text) if text.passages else ''}{table}{text.cited_html()}</div>"
+        rows = f'<div style="border-bottom:{RULE};margin:.6em 0">{rows}</div>'
+        return framed("ep-theorems", text.setting_html() + rows + text.cited_html())
+
+
+def _row(name: str, theorem: Theorem, proof: str) -> str:
+    """One line that unfolds to a proof of the full width, which the cell of a table could not give it."""
+    given = f"given {marked(theorem.hypothesis)}" if theorem.hypothesis else ""
+    return (
+        f'<details class="ep-row" style="border-top:{RULE};margin:0"><summary style="cursor:pointer;padding:.4em 0">'
+        '<span style="display:inline-flex;flex-wrap:wrap;align-items:baseline;gap:0 .8em;width:calc(100% - 1.5em)">'
+        f'<span style="min-width:13em"><code>{html.escape(name)}</code></span> '
+        f'<strong style="min-width:5.2em">{theorem.answer}</strong> '
+        f'<span style="flex:1 1 12em;min-width:0;overflow:auto hidden">{given}</span></span></summary>{proof}</details>'
+    )
 
 
 def check(certificate: Mapping[str, Any] | str | os.PathLike[str]) -> Theorem:

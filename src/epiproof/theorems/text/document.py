@@ -5,9 +5,10 @@ Sentences hold mathematics between ``$`` signs, and cross-references as made by 
 
 from __future__ import annotations
 
+import hashlib
 import html
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from epiproof import typesetting
 from epiproof.theorems.text.classical import Classical
 
 _REFERENCE = re.compile("⟦(.*?)⟧")
+_CITATION = re.compile(r"(⟦.*?⟧|(?<= )\[C\d+\])")
 _MATHEMATICS = re.compile(r"\$([^$]*)\$")
 _AS_TYPED = (
     (r"\$|\\left|\\right", ""),
@@ -26,9 +28,12 @@ _AS_TYPED = (
     (r"\\(?=[A-Za-z])", ""),
 )
 _CLOSING = (
-    "The algebra above has been checked in exact arithmetic, from a certificate. The classical results that it "
-    "relies on are used in the following forms, in which the symbols are local to each statement."
+    "The algebra and any numerical enclosures above were checked, in exact or ball arithmetic, by the program "
+    "epiproof from a certificate, a file that accompanies the proof. The classical results that the proof relies on "
+    "are used in the following forms, in which the symbols are local to each statement."
 )
+RULE = "1px solid rgba(128,128,128,.35)"
+"""A border that suits a light and a dark page. Styles are inline, because a notebook has no style sheet of ours."""
 
 
 class Display(NamedTuple):
@@ -73,6 +78,8 @@ class Document:
         displays = [item.label for item in items if isinstance(item, Display) and item.label in wanted]
         self.equations = {label: k for k, label in enumerate(displays, 1)}
         self.results = {p.label: p.kind for p in self.passages if p.kind}
+        # The anchors depend only on what is shown, so they change no more often than the text does.
+        self._anchor = "ep" + hashlib.sha256(ascii(sentences + items).encode()).hexdigest()[:6]
 
     def _name(self, label: str) -> str:
         """What a reference prints where nothing counts for us. A lone theorem needs no number."""
@@ -84,7 +91,10 @@ class Document:
 
     def latex(self, title: str = "") -> str:
         """With a ``title``, a section that needs amsmath and amsthm. Without, a fragment that needs only amsmath."""
-        lines = [r"\begingroup\sloppy"]
+        lines = [
+            r"\begingroup\sloppy",
+            r"\relpenalty=3000",
+        ]  # A line should seldom end between "b <" and "1".
         if title:
             kinds = dict.fromkeys(self.results.values())
             declared = (
@@ -142,26 +152,49 @@ class Document:
             cited(part) if k % 2 else typesetting.prose(part) for k, part in enumerate(_REFERENCE.split(item))
         )
 
-    def html(self, passages: Iterable[Passage]) -> str:
-        """Some of the passages. The proofs of lemmas are folded."""
-        parts = []
-        for passage in passages:
-            paragraphs = [self._html(paragraph) for paragraph in passage.paragraphs if paragraph]
-            if passage.kind:
-                heading = f"<strong>{self._name(passage.label)}.</strong> {self._sentence(passage.statement)}"
-                paragraphs[-1] += " ∎"
-                if passage.kind != "Lemma":
-                    paragraphs = [heading, f"<em>Proof.</em> {paragraphs[0]}", *paragraphs[1:]]
-            body = "".join(f'<div style="margin:.6em 0">{paragraph}</div>' for paragraph in paragraphs)
-            parts.append(folded(heading, body) if passage.kind == "Lemma" else body)
-        return "".join(parts)
+    def html(self, topic: str | None = None) -> str:
+        """The result on a ``topic``: its statement, its lemmas with their proofs folded, and its proof.
+
+        With no topic, the document holds one result, and the setting follows the statement.
+        """
+        passages = [p for p in self.passages if p.kind and topic in (None, p.topic)]
+        lemmas = [folded(self._heading(p), self._proof(p, "Proof.")) for p in passages if p.kind == "Lemma"]
+        results = [p for p in passages if p.kind != "Lemma"]
+        return "".join(
+            [
+                *(_block(self._heading(p)) for p in results),
+                self.setting_html() if topic is None else "",
+                *lemmas,
+                *(self._proof(p, f"Proof of the {p.kind.lower()}." if lemmas else "Proof.") for p in results),
+            ]
+        )
+
+    def setting_html(self) -> str:
+        """The running text, folded."""
+        running = "".join(
+            _block(self._html(each)) for p in self.passages if not p.kind for each in p.paragraphs if each
+        )
+        return folded("<em>The equations and the definitions</em>", running) if running else ""
 
     def cited_html(self) -> str:
         entries = (
-            f"<p>[C{k}] <em>{marked(each.name)}</em> ({marked(each.source)}). {marked(each.statement)}</p>"
+            _block(
+                f"<span {self._target(f'C{k}')}>[C{k}]</span> <em>{marked(each.name)}</em> "
+                f"({marked(each.source)}). {marked(each.statement)}"
+            )
             for k, each in enumerate(self.cited, 1)
         )
         return folded("<em>The classical results that are cited</em>", "".join(entries)) if self.cited else ""
+
+    def _heading(self, passage: Passage) -> str:
+        name = f"<strong {self._target(passage.label)}>{self._name(passage.label)}.</strong>"
+        return f"{name} {self._sentence(passage.statement)}"
+
+    def _proof(self, passage: Passage, opening: str) -> str:
+        paragraphs = [self._html(paragraph) for paragraph in passage.paragraphs if paragraph]
+        paragraphs[0] = f"<em>{opening}</em> {paragraphs[0]}"
+        paragraphs[-1] += " ∎"
+        return "".join(map(_block, paragraphs))
 
     def _html(self, paragraph: Paragraph) -> str:
         return " ".join(
@@ -169,27 +202,59 @@ class Document:
         )
 
     def _sentence(self, text: str) -> str:
-        return marked(_REFERENCE.sub(lambda match: self._name(match[1]), text))
+        return "".join(
+            self._link(part) if k % 2 else marked(part) for k, part in enumerate(_CITATION.split(text))
+        )
+
+    def _link(self, citation: str) -> str:
+        """A link for a reference or for a citation such as ``[C1]``. A browser unfolds the block that it leads to."""
+        label = citation[1:-1]
+        if citation.startswith("["):
+            title = html.escape(unmarked(self.cited[int(label[1:]) - 1].name))
+            return f'<a href="#{self._anchor}-{label}" title="{title}">{citation}</a>'
+        words = self._number(label) if label in self.equations else self._name(label)
+        return f'<a href="#{self._anchor}-{label}">{words}</a>'
+
+    def _target(self, label: str) -> str:
+        return f'id="{self._anchor}-{label}" style="scroll-margin-top:10em"'
+
+    def _number(self, label: str) -> str:
+        """The letter keeps the equations of a proof apart from those of the page around it."""
+        return f"(P{self.equations[label]})"
 
     def _display(self, display: Display) -> str:
         formulas = "".join(
             f'<span style="display:inline-block;margin:.2em 1.5em .2em 0">{_spans(formula, True)}</span>'
             for formula in display.formulas
         )
-        number = f"<div>{self._name(display.label)}</div>" if display.label in self.equations else ""
+        label = display.label
+        number = f"<div {self._target(label)}>{self._number(label)}</div>" if label in self.equations else ""
         return (
-            '<div style="display:flex;align-items:center;margin:.3em 0 .3em 1.2em">'
+            '<div style="display:flex;align-items:center;gap:.5em;margin:.3em 0 .3em min(1.2em,2%)">'
             f'<div style="flex:1;min-width:0;overflow:auto hidden">{formulas}</div>{number}</div>'
         )
 
 
+def framed(kind: str, body: str) -> str:
+    """``body`` set off from the page, in a block of the class ``kind``."""
+    style = f"border:{RULE};border-radius:4px;padding:.3em min(1em,2.5%);margin:.5em 0"
+    return f'<div class="{kind}" style="{style}">{body}</div>'
+
+
 def folded(summary: str, body: str) -> str:
-    return f'<details style="margin:.6em 0"><summary>{summary}</summary>{body}</details>'
+    return (
+        f'<details style="margin:.6em 0;overflow:auto hidden"><summary style="cursor:pointer">{summary}</summary>'
+        f'<div style="border-left:{RULE};padding-left:min(1em,2.5%)">{body}</div></details>'
+    )
+
+
+def _block(content: str) -> str:
+    return f'<div style="margin:.6em 0;overflow:auto hidden">{content}</div>'
 
 
 def _spans(formula: str, is_displayed: bool = False) -> str:
     style = r"\displaystyle " * is_displayed
-    parts: Iterator[str] = (html.escape(style + part) for part in typesetting.breakable(formula))
+    parts = (html.escape(style + part) for part in typesetting.in_pieces(formula, is_displayed))
     return "<wbr>".join(rf'<span class="math notranslate">\({part}\)</span>' for part in parts)
 
 

@@ -1,0 +1,43 @@
+"""A proof as a notebook or the book shows it."""
+
+import pytest
+from bs4 import BeautifulSoup
+
+import epiproof as ep
+
+SIR = ep.Model({"S": "a - b*S*I - S", "I": "b*S*I - I"}, {"a": 1, "b": 2}, ["I"])
+
+
+@pytest.fixture(scope="module")
+def table():
+    return ep.theorems(SIR)
+
+
+def page(*shown):
+    return BeautifulSoup("".join(each._repr_html_() for each in shown), "html.parser")
+
+
+def test_the_statement_comes_first_and_its_proof_after_the_lemmas(table):
+    text = page(table["persistent"]).text
+    parts = ["Theorem.", "The equations and the definitions", "Lemma 1.", "Proof of the theorem."]
+    places = [text.index(part) for part in parts]
+    assert places[0] == 0 and places == sorted(places)
+
+
+def test_each_link_has_one_target_within_its_own_output(table):
+    shown = page(table, *table.values())
+    ids = [tag["id"] for tag in shown.select("[id]")]
+    assert len(ids) == len(set(ids))
+    for output in shown.select(".ep-theorem, .ep-theorems"):
+        assert all(output.find(id=link["href"][1:]) for link in output.select("a"))
+    assert {"(P1)", "[C1]", "Lemma 1"} <= {link.text for link in shown.select("a")}
+
+
+def test_a_proof_is_shown_alike_each_time(table):
+    assert ep.check(table["persistent"].certificate)._repr_html_() == table["persistent"]._repr_html_()
+
+
+def test_each_row_unfolds_outside_any_table(table):
+    shown = page(table)
+    rows = [(row.code.text, row.summary.strong.text) for row in shown.select("details.ep-row")]
+    assert rows == [(name, theorem.answer) for name, theorem in table.items()] and not shown.table
