@@ -22,7 +22,7 @@ def test_the_table_maps_each_name_to_evidence(table):
     assert list(table) == list(STATEMENTS)
     assert all(isinstance(theorem, ep.Evidence) and theorem.kind == "exact" for theorem in table.values())
     assert [line.split()[0] for line in repr(table).splitlines()[1:]] == list(STATEMENTS)
-    assert table._repr_html_().count("<tr>") == 9
+    assert table._repr_html_().count("ep-row") == 8
     assert table["no-endemic"].counterexample.keys() == zoo.TREATED.parameters.keys()
     assert table["bounded"].counterexample is None
     assert pickle.loads(pickle.dumps(table["no-endemic"])) == table["no-endemic"]
