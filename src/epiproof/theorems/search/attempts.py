@@ -12,7 +12,11 @@ T = TypeVar("T")
 
 
 def first(attempts: Iterable[Callable[[], T]], otherwise: str = "") -> T:
-    """The result of the first attempt that succeeds. If none does, ``otherwise`` or what the first could not show."""
+    """The result of the first attempt that succeeds.
+
+    If all fail, this raises ``Unshown`` with the clause ``otherwise``, or with the first failure if that is
+    empty.
+    """
     gaps = [Unshown(otherwise)] if otherwise else []
     for attempt in attempts:
         try:
@@ -29,7 +33,7 @@ def as_unshown(error: UndecidedError) -> Unshown:
 
 
 class Memo:
-    """Results and failures by key. Work that a deadline interrupts is not remembered, so it can be taken up again."""
+    """A cache of results and failures. Work that a deadline interrupts is not cached, so it can be tried again."""
 
     def __init__(self) -> None:
         self._known: dict[Hashable, Any] = {}

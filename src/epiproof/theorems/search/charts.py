@@ -1,4 +1,8 @@
-"""Which symbol to solve each equilibrium equation for."""
+"""Choose the symbol for which each equilibrium equation is solved.
+
+The result is a chart: a parametrisation of the positive equilibria, which gives some states or parameters in
+terms of the others.
+"""
 
 from __future__ import annotations
 
@@ -20,9 +24,9 @@ from epiproof.checker.signs.questions import Signs, evident
 from epiproof.checker.system import System
 
 MAX_LEAVES = 6
-"""How many complete orders of solving are compared."""
+"""How many complete orders of elimination are compared."""
 MAX_SMALL = 5
-"""With more states than this, a chart that leaves inequalities is good enough."""
+"""With more states than this, a chart is accepted even if it holds only under further inequalities."""
 MAX_REDUCTIONS = 4
 """How many reductions to one equation are tried."""
 MAX_DRAWS = 400
@@ -40,7 +44,7 @@ class Elimination(NamedTuple):
 
 
 def flux_charts(system: System) -> Iterator[Elimination]:
-    """Eliminations that solve as many equations as they can: for parameters if possible, and then for states."""
+    """Eliminations that solve as many equations as possible. One prefers to solve for parameters, one for states."""
     first = _flux_chart(system, for_states=False)
     is_good = all(
         c in system.signs.given or (c.relation != "==" and _is_large(system)) for c in first.chart.premises
@@ -76,7 +80,7 @@ def _flux_chart(system: System, for_states: bool) -> Elimination:
 
 
 def reductions(system: System) -> Iterator[Elimination]:
-    """Eliminations that give all states in terms of one, for each infected state in turn and then the others."""
+    """Eliminations that express all states in terms of one. The infected states are tried first as that one."""
     stars = {star(x) for x in system.states}
     for x in dict.fromkeys((*system.infected, *system.states)):
         allowed = stars - {star(x)}
@@ -88,7 +92,7 @@ def reductions(system: System) -> Iterator[Elimination]:
 
 
 def _cost(elimination: Elimination) -> tuple[int, int, int]:
-    """The unsolved equations, the remaining conditions, and the length of the formulas."""
+    """A sort key: the number of unsolved equations, the number of side conditions, and the size of the formulas."""
     each = elimination.chart
     unsolved = sum(premise.relation == "==" for premise in each.premises)
     left = [premise for premise in each.premises if premise not in each.limit.signs.given]
@@ -101,7 +105,7 @@ def _orders(
     allowed: Collection[sp.Symbol],
     preferred: Collection[sp.Symbol],
 ) -> Iterator[list[Pivot]]:
-    """Orders of solving, depth first. Solving for a symbol that occurs in few equations keeps the formulas short."""
+    """Orders of elimination, depth first. A symbol in few equations comes first, to keep the formulas short."""
     pairs = [
         (number, symbol)
         for number, balance in left.items()
@@ -146,7 +150,7 @@ def _orders(
 
 
 def sample_points(chart: Chart) -> Iterator[Point]:
-    """Values of the chart's remaining symbols at which it describes an equilibrium."""
+    """Random values of the chart's free symbols that satisfy its conditions, and so give a positive equilibrium."""
     conditions = [c._replace(expr=chart.on(c.expr)) for c in (*chart.premises, *chart.limit.signs.given)]
     everything = sp.Tuple(
         *balances(chart.limit), *chart.point.values(), *chart.limit.delays, *(c.expr for c in conditions)

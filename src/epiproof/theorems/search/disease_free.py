@@ -1,4 +1,4 @@
-"""Chains of rules for the statements below the threshold."""
+"""Search for proofs of the statements about the disease-free equilibrium, and that there is no endemic one."""
 
 from __future__ import annotations
 
@@ -25,7 +25,11 @@ from epiproof.theorems.search.study import Study, once
 
 
 def _starts(study: Study, floored: tuple[sp.Symbol, ...], assumed: Assumed | None = None) -> Iterator[Region]:
-    """What is known of the entire solutions before any comparison: nothing, or the limits of the totals."""
+    """The regions from which a comparison argument starts.
+
+    The first assumes only that the states in ``floored`` stay away from zero. In the second, each total
+    population that converges also equals its limit.
+    """
     start = partial(
         study.subject.applying(entire_solutions), study.regular, study.free, assumed, list(floored)
     )
@@ -39,7 +43,7 @@ def _starts(study: Study, floored: tuple[sp.Symbol, ...], assumed: Assumed | Non
 
 @once
 def _emptied(study: Study, everyone: bool, floored: tuple[sp.Symbol, ...] = ()) -> Region:
-    """A region in which all infected states are zero, or at least one is."""
+    """Show that on every entire solution all infected states are zero or, without ``everyone``, that some are."""
     free, apply = study.free, study.subject.apply
 
     def dies_out(block: list[sp.Symbol], region: Region) -> Region:
@@ -76,7 +80,7 @@ def attracting(study: Study) -> Conclusion:
         return _by_lasalle(study, Function(sp.Add(*system.infected), {}, []))
 
     def by_weights() -> Conclusion:
-        no_endemic(study)  # Without this there is little hope, and the search would only cost time.
+        no_endemic(study)  # An endemic equilibrium would rule out global stability, so fail early.
         return first(partial(_by_lasalle, study, Function(total, {}, [])) for total in totals.declining(free))
 
     may_differ = len(system.infected) > 1 or bool(system.signs.given)
@@ -100,7 +104,7 @@ def _by_lasalle(study: Study, function: Function) -> Conclusion:
 
 
 def attracting_by(study: Study, function: Function) -> Conclusion:
-    """The global result from the reader's Lyapunov function."""
+    """Prove global stability of the disease-free equilibrium with the user's Lyapunov function."""
     free = study.free
     study.bounded.require_compact()
     try:
@@ -146,7 +150,7 @@ def no_endemic(study: Study) -> Conclusion:
             reductions = islice(charts.reductions(ode.inner().limit), charts.MAX_REDUCTIONS)
             yield from (partial(by_counting, pivots) for pivots, _ in reductions)
 
-    # With delays, the steps of a proof of global stability may serve again, and the text is then shorter.
+    # Arguing on the delayed system can reuse the steps of the proof of global stability, which shortens the text.
     with suppress(Unshown):
         if study.system.is_delayed and study.positive:
             return by_comparison(study)
@@ -154,6 +158,6 @@ def no_endemic(study: Study) -> Conclusion:
 
 
 def some_die_out(study: Study) -> Conclusion:
-    """An infected state tends to zero from all initial data."""
+    """Prove that some infected state tends to zero from all initial data."""
     study.bounded.require_compact()
     return study.subject.apply(extinction.dies_out, _emptied(study, False), study.bounded)

@@ -1,4 +1,4 @@
-"""Formulas, models, the arguments of rules and the proofs of signs as the plain data of a certificate."""
+"""Encode formulas, models, the arguments of rules and the proofs of inequalities as the data of a certificate."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
 class _Printer(StrPrinter):  # type: ignore[misc]
-    """Writes what the checker's reader reads."""
+    """Prints an expression in the syntax that the checker parses."""
 
     def __init__(self, model: Equations | None) -> None:
         super().__init__()
@@ -69,14 +69,14 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 
 
 def formula(model: Equations | None, expr: sp.Expr) -> str:
-    """``expr`` as text. A number with finitely many decimals is written in them."""
+    """``expr`` as text. A rational number with a terminating decimal expansion is written as a decimal."""
     if expr.is_Rational and 10**60 % expr.q == 0:
         return format(Context(2000).divide(expr.p, expr.q), "f")
     return str(_Printer(model).doprint(expr)).replace("**", "^")
 
 
 def condition(model: Equations, stated: Condition) -> str:
-    """A condition as text, with no minus sign before a term."""
+    """A condition as text, with each negative term moved to the other side."""
     parts = sp.Add.make_args(stated.expr)
     smaller = -sp.Add(*(part for part in parts if part.could_extract_minus_sign()))
     larger = stated.expr + smaller
@@ -86,7 +86,11 @@ def condition(model: Equations, stated: Condition) -> str:
 
 
 def model_data(model: Model) -> dict[str, Any]:
-    """The field ``model``. Each equation keeps its author's order of terms where it can, and is read back."""
+    """The field ``model`` of a certificate.
+
+    Each equation keeps its author's order of terms where possible. It is parsed again, to confirm that the text
+    means the same expression.
+    """
     time = {} if parser.TIME.name in model.symbols else {parser.TIME: TIME}
 
     def text(name: str, expr: sp.Expr) -> str:

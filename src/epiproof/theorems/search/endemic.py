@@ -1,4 +1,4 @@
-"""Chains of rules for the statements above the threshold."""
+"""Search for proofs of persistence, and of the existence, uniqueness and stability of the endemic equilibrium."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from epiproof.theorems.search.study import Study, once
 from epiproof.theorems.search.volterra import Proposal
 
 SMALL = 3
-"""Up to this many free states, determinants are a shorter way than a Lyapunov function."""
+"""With at most this many independent states, arguments on the Jacobian are tried before a Lyapunov function."""
 
 
 def _persistence(study: Study) -> Persistent:
@@ -45,7 +45,7 @@ def _chart(study: Study, pivots: list[Pivot]) -> Chart:
 
 
 def _pivots(study: Study) -> Iterator[list[Pivot]]:
-    """Orders of solving the equilibrium equations, on the limit of the totals."""
+    """Orders of elimination for the equilibrium equations of the limiting system, whose totals are constant."""
     require(not study.system.has_switches, "the rates are smooth")
     return (pivots for pivots, _ in charts.flux_charts(study.inner().limit))
 
@@ -66,7 +66,7 @@ def _counted(ode: Study) -> Conclusion:
     found = first(chain(islice(indices, 1), polynomials, indices))
     minors = [shown for _, reason in found.working.get("minors", ()) for shown in reason.branches]
     if any(shown.statement.given for shown in minors) and len(ode.inner().limit.free) <= SMALL + 1:
-        # A determinant whose sign needs the hypothesis is hard to follow, and one polynomial is what papers print.
+        # The sign of this determinant needs the hypothesis, so Descartes' rule of signs gives a clearer proof.
         with suppress(Unshown):
             return first(islice(polynomials, 2))
     return found
@@ -97,7 +97,7 @@ def _by_lyapunov(study: Study) -> Conclusion:
 
 
 def _by_geometry(study: Study) -> Conclusion:
-    """Two or three states form a closed system with one equilibrium."""
+    """Prove global stability on a closed subsystem: by Dulac's criterion for two states, or Li-Muldowney for three."""
     subject, attractor, chart = study.subject, _persistence(study), _chart(study, next(_pivots(study)))
 
     def by_dulac(more: list[Converging], plane: list[sp.Symbol], multiplier: sp.Expr) -> Conclusion:
@@ -130,7 +130,7 @@ def attracting(study: Study) -> Conclusion:
 
 
 def attracting_by(study: Study, function: Function) -> Conclusion:
-    """The global result from the reader's Lyapunov function."""
+    """Prove global stability of the endemic equilibrium with the user's Lyapunov function."""
     _persistence(study).require_positive(study.system.states)
     chart = _chart(study, next(_pivots(study)))
     require(

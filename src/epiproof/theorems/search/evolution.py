@@ -1,6 +1,7 @@
-"""Descent without derivatives: the (1+1) evolution strategy with covariance matrix adaptation.
+"""Minimisation without derivatives: the (1+1) evolution strategy with covariance matrix adaptation.
 
-It compares values and never subtracts them, so it is blind to their scale, and a value may be missing.
+It only compares values of the objective, so their scale does not matter, and an undefined value can be given as
+infinity.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import numpy as np
 from epiproof.model import Array
 
 FIRST_STEP = 0.2
-"""In units of half the box."""
+"""The initial step size, as a fraction of the half-width of the box."""
 LAST_STEP = 1e-10
 TARGET_SUCCESS = 2 / 11
 """The step grows if more trials than this succeed, and shrinks if fewer do."""

@@ -1,4 +1,4 @@
-"""Hunt for parameter values at which a statement fails: random draws, then descent on its margin."""
+"""Search for parameter values at which a statement fails, by random sampling and by minimising its margin."""
 
 from __future__ import annotations
 
@@ -26,16 +26,16 @@ TRIALS = 100_000
 SECONDS = 15.0
 """Unless ``trials`` is given, the search ends at this processor time or at ``TRIALS``."""
 DECADES = (3, 6, 12, 24)
-"""How far a parameter varies either way. The later ones serve a hypothesis that the first cannot meet."""
+"""The powers of ten by which a parameter varies either way. A wider range is used if the hypothesis needs it."""
 ATTEMPTS = 5
-"""Tries to meet the hypothesis at each of those widths."""
+"""How many attempts are made to satisfy the hypothesis in each of those ranges."""
 BATCH = 100
-"""Random draws before each descent."""
+"""How many random points are drawn before each descent."""
 STEPS_PER_AXIS = 12
-"""A descent goes on for as long as each stretch of this length gains ground."""
+"""The progress of a descent is reviewed after about this many steps for each parameter that varies."""
 NEIGHBOURS = 20
 NEARBY = 1e-10
-"""A failure counts if the statement also fails at so many points this near. Round-off does not."""
+"""A failure must recur at ``NEIGHBOURS`` points at about this relative distance, which rules out rounding error."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -148,7 +148,7 @@ def _space(
 
 
 class _Hunt:
-    """One search: its calls of the statement, and what they gave."""
+    """The state of one search: the number of trials, those that gave no answer, and any counterexample."""
 
     def __init__(
         self, space: ParameterSpace, holds: Callable[[Model], Any], rng: np.random.Generator
@@ -160,7 +160,7 @@ class _Hunt:
         self.witness: Values | None = None
 
     def steps(self, start: Array) -> Iterator[None]:
-        """Search without end, and pause after each trial."""
+        """Run the search, and yield after each trial so that the caller can stop it."""
         space = self.space
         own = space.fixed | {axis.name: space.model.parameters[axis.name] for axis in space.axes}
         self.attempt(own)
@@ -179,7 +179,11 @@ class _Hunt:
                 yield from self.descent(point, margin)
 
     def descent(self, point: Array, margin: float) -> Iterator[None]:
-        """Descend until a stretch gains under a tenth of the margin and under half of the stretch before."""
+        """Minimise the margin from ``point``, in runs of equally many steps.
+
+        The descent stops when a run lowers the margin by at most a tenth of its value and by at most half as much
+        as the previous run did, or after a random number of runs.
+        """
         walk = descend(self.objective, point, margin, self.rng)
         length = STEPS_PER_AXIS * (len(point) + 2)
         gain = 0.0
@@ -211,7 +215,7 @@ class _Hunt:
         return margin
 
     def answer(self, free: Values) -> float | str:
-        """The margin, or the cause of there being none."""
+        """The margin at these values, or a phrase that says why there is none."""
         try:
             answer = self.holds(self.space.model.at(self.space.completed(free)))
         except Exception as error:
@@ -232,7 +236,7 @@ class _Hunt:
         return True
 
     def shortened(self, free: Values) -> Values:
-        """A counterexample with as few digits as will do."""
+        """The counterexample rounded to the fewest digits at which the statement still fails."""
         for digits in (2, 3, 4, 6, 9):
             short = free | {axis.name: float(f"{free[axis.name]:.{digits}g}") for axis in self.space.axes}
             if self.space.admits(short) and self.fails(short) and self.fails_near(short):

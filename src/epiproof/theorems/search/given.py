@@ -28,7 +28,7 @@ def read(model: Model, given: Any) -> list[Condition]:
 
 
 def for_theorems(model: Model, given: Any) -> list[Condition]:
-    """The same for the prover, whose parameters are positive or zero."""
+    """Like :func:`read`, but it refuses a condition that allows a negative parameter."""
     found = read(model, given)
     for expr, relation, freed in found:
         is_zero = relation == "==" and expr.as_coeff_Mul()[1] == freed

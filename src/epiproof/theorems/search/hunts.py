@@ -1,6 +1,7 @@
-"""Hunts for parameter values with an endemic equilibrium, an unstable one or two of them.
+"""Search numerically for parameter values with an endemic equilibrium, an unstable one or two of them.
 
-The equilibrium is chosen first and the parameters are solved from it, so no trial has to find a root.
+The equilibrium is chosen first and the parameters are solved from it, so no trial has to find a root. A walk is
+one local minimisation from a random initial point.
 """
 
 from __future__ import annotations
@@ -29,14 +30,14 @@ from epiproof.theorems.search.evolution import descend
 from epiproof.theorems.search.subject import Subject
 
 DECADES = (1.0, 2.0, 3.0, 4.0)
-"""How far from 1 the symbols may move, in successive walks."""
+"""The powers of ten by which the symbols may differ from 1, in successive walks."""
 WALKS = 16
 STEPS_PER_SYMBOL = 45
 CLEAR = -0.03
-"""A walk ends at this margin, which survives the rounding of the parameters."""
+"""A walk stops below this margin, which stays negative when the parameters are rounded."""
 MAX_SWITCHES = 3
 NODES = 10
-"""Chebyshev nodes over the longest delay."""
+"""The number of Chebyshev nodes on the interval of the longest delay."""
 
 
 class Candidate(NamedTuple):
@@ -56,7 +57,7 @@ class Mode(NamedTuple):
 
 
 Margin = Callable[[Candidate, int], float]
-"""Between -1 and 1, and negative where the candidate is what is wanted. It also gets the number of the walk."""
+"""A score between -1 and 1 for a candidate and the number of its walk. It is negative for a counterexample."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Landscape:
     hypothesis: Callable[..., Any]
 
     def at(self, values: Array) -> tuple[float, Candidate | None]:
-        """The worst relative violation of a condition, which is negative if all hold, and the candidate if so."""
+        """The largest relative violation of a condition, and the candidate if that is negative, so that all hold."""
         parameters, state, conditions, new, transitions, blocks, lags = self.kernel(*values.tolist())
         worst = max(map(_violation, conditions), default=-1.0)
         if worst < 0 and new:
@@ -88,7 +89,7 @@ def _violation(terms: Sequence[float]) -> float:
 
 
 def compiled(arguments: Sequence[sp.Symbol], results: Any) -> Callable[..., Any]:
-    """Nested lists of formulas as a function, in generated names so that no text of the user's is run."""
+    """Compile nested lists of formulas. The symbols are renamed, so that none of the user's text is executed."""
     names = {symbol: sp.Symbol(f"a{k}") for k, symbol in enumerate(arguments)}
 
     def renamed(item: Any) -> Any:
@@ -201,7 +202,10 @@ def anywhere(candidate: Candidate, turn: int) -> float:
 
 
 def instability(candidate: Candidate, turn: int) -> float:
-    """Minus the spectral abscissa, relative to the modulus of the root or, on alternate walks, to the slowest rate."""
+    """A margin that is negative at an unstable equilibrium: minus the spectral abscissa, scaled.
+
+    Alternate walks scale it by the modulus of the root and by the slowest rate of the system.
+    """
     roots = _roots(candidate)
     if turn % 2:
         return float(-(roots.real / abs(roots)).max())
@@ -211,9 +215,9 @@ def instability(candidate: Candidate, turn: int) -> float:
 
 
 def saddle(candidate: Candidate, turn: int) -> float:
-    """det(-J), which is negative at a saddle. The index theorem then promises other equilibria.
+    """A margin with the sign of det(-J). If that is negative, the index theorem implies further equilibria.
 
-    It is measured against its sensitivity to the entries, so that slow rates alone do not make it small.
+    The determinant is divided by its sensitivity to the entries, so that slow rates alone do not make it small.
     """
     jacobian = -candidate.blocks.sum(axis=0)
     sensitivity = abs(jacobian * np.linalg.inv(jacobian).T).sum() / len(jacobian)
@@ -221,7 +225,10 @@ def saddle(candidate: Candidate, turn: int) -> float:
 
 
 def _roots(candidate: Candidate) -> Any:
-    """The eigenvalues, or with delays those of a Chebyshev discretisation that it resolves."""
+    """The eigenvalues of the Jacobian or, with delays, the characteristic roots by Chebyshev collocation.
+
+    Roots that are too large for the nodes to resolve are left out.
+    """
     blocks, lags = candidate.blocks, candidate.lags
     if len(lags) == 1:
         return np.linalg.eigvals(blocks[0])
@@ -244,7 +251,7 @@ def leading_mode(candidate: Candidate) -> Mode:
 
 
 def equilibria(system: System, near: Array) -> Iterator[Array]:
-    """Positive equilibria of a system with no symbolic parameter: from ``near`` and from random initial guesses."""
+    """Positive equilibria at numeric parameters, by root finding from ``near`` and from random points around it."""
     from scipy.optimize import root
 
     rates = compiled(system.free, [system.reduced(system.present(system.rates[x])) / x for x in system.free])

@@ -22,13 +22,13 @@ Values = dict[str, Any]
 Range = tuple[float, float]
 
 ROUNDING = 1e-12
-"""The relative gap that a strict inequality must keep, and that an equality may have."""
+"""The least relative difference between the sides of a strict inequality, and the greatest for an equality."""
 NEAR_ZERO = 1e-3
 """A range that reaches zero is linear below this fraction of its size, and logarithmic above."""
 DRAWS = 20
-"""Random points to try before walking from the best of them towards the hypothesis."""
+"""How many random points are tried before the violation of the hypothesis is minimised from the best one."""
 STEPS_PER_AXIS = 60
-"""The length of that walk."""
+"""The number of steps in that minimisation, for each parameter that varies."""
 NEWTON_STEPS = 25
 
 
@@ -114,7 +114,10 @@ class ParameterSpace:
         return False
 
     def _bounds_on_solved(self) -> list[Condition]:
-        """A solved parameter keeps its range. Without one it keeps its sign, unless it is set to zero."""
+        """The conditions that keep each eliminated parameter in its range.
+
+        A parameter with no stated range must keep its sign, unless an equality sets it to zero.
+        """
         bounds = []
         for name, value in self.solved.items():
             if name in self.ranges:
@@ -148,7 +151,7 @@ class ParameterSpace:
         return {name: values[name] for name in self.model.parameters}
 
     def gaps(self, free: Values) -> Array:
-        """For each condition, the logarithm of its positive terms over its negative ones. NaN if undefined."""
+        """For each condition, the log of the ratio of its positive terms to its negative ones, or NaN if undefined."""
         try:
             number = r0(self.model.at(self.completed(free))).value if self.needs_r0 else math.nan
             rows = self.terms(number, *(free.get(name, math.nan) for name in self.model.parameters))

@@ -1,4 +1,4 @@
-"""Subsystems of two states, with Dulac functions to try on them, and of three."""
+"""Closed subsystems of two states for Dulac's criterion, and of three for the Li-Muldowney criterion."""
 
 from __future__ import annotations
 
@@ -12,7 +12,10 @@ from epiproof.checker.system import System
 
 
 def multipliers(system: System) -> Iterator[tuple[list[sp.Symbol], sp.Expr]]:
-    """Each closed pair of states, with the reciprocals of its states, their products and its incidence."""
+    """Each pair of states whose rates depend on no other, with each candidate for a Dulac function.
+
+    The candidates are 1 and the reciprocals of the states, of their products and of the terms in their rates.
+    """
     if system.is_delayed or system.has_switches:
         return
     needs = {x: system.states_of(factor(system.reduced(system.rates[x]))) for x in system.free}
@@ -29,7 +32,7 @@ def multipliers(system: System) -> Iterator[tuple[list[sp.Symbol], sp.Expr]]:
 
 
 def triples(system: System) -> Iterator[list[sp.Symbol]]:
-    """Each closed chain of an uninfected state, an infected one that it enters, and one that this feeds."""
+    """Each closed subsystem of an uninfected x and infected y and z, in which y' depends on x and z' depends on y."""
     if system.is_delayed or system.has_switches:
         return
     needs = {x: system.states_of(factor(system.reduced(system.rates[x]))) for x in system.free}

@@ -1,4 +1,4 @@
-"""The reader's own Lyapunov function: reading it, splitting its rate into pieces, and finding where it rises."""
+"""Parse a user's Lyapunov function, split its derivative into signed terms, and find where it increases."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from epiproof.theorems.search.volterra import Proposal
 
 WALKS = 3
 STEPS = 150
-"""The length of a walk towards a point at which the function rises."""
+"""The number of steps in one local search for a point at which the function increases."""
 
 
 class Rise(NamedTuple):
@@ -39,7 +39,7 @@ class Rise(NamedTuple):
 
 
 class Increases(Unshown):
-    """The reader's function was not accepted, and it does increase somewhere."""
+    """The user's function was not accepted, and its derivative is positive at the point in ``rise``."""
 
     def __init__(self, gap: Unshown, rise: Rise) -> None:
         super().__init__(*gap.args)
@@ -47,7 +47,7 @@ class Increases(Unshown):
 
 
 def read(model: Model, function: Formula) -> Function:
-    """``function``, in which ``S_star`` is a state's equilibrium value and ``ep.integral`` gives a memory."""
+    """Parse ``function``. ``S_star`` is the equilibrium value of ``S``, and ``ep.integral`` runs over the past."""
     declared = {*model.symbols, *model.helpers}
     stars = {f"{x.name}_star": star(x) for x in model.state_symbols if f"{x.name}_star" not in declared}
     windows = function.atoms(sp.Integral) if isinstance(function, sp.Expr) else set()
@@ -79,7 +79,7 @@ def replaced(function: Function, values: Point) -> Function:
 
 
 def proposals(chart: Chart, function: Function) -> Iterator[Proposal]:
-    """Ways to split the rate: as that of a Volterra sum, into squares, or not at all."""
+    """Ways to write -V' as a sum: of Volterra terms, of squares, or of one single term."""
     system = chart.limit
     slopes = {x: factor(chart.on(function.formula.diff(x))) for x in system.states}
     for ansatz in volterra.ansatzes(chart):
@@ -95,7 +95,7 @@ def proposals(chart: Chart, function: Function) -> Iterator[Proposal]:
 
 
 def _squares(chart: Chart, fall: sp.Expr) -> list[Piece]:
-    """Lagrange's reduction, if the numerator is a quadratic."""
+    """Write ``fall`` as a sum of squares by completing the square, if its numerator is quadratic in the states."""
     top, bottom = sp.fraction(fall)
     variables, pieces = chart.limit.variables_of(top), []
     if not variables or not top.is_polynomial(*variables) or sp.Poly(top, *variables).total_degree() != 2:
@@ -119,7 +119,10 @@ def rising_at_endemic(chart: Chart, function: Function) -> Rise | None:
 def rising(
     system: System, function: Function, constants: Sequence[Point], centre: Point, faces: Sequence[sp.Expr]
 ) -> Rise | None:
-    """The same, for given values of the constants. The states are drawn about ``centre``, within ``faces``."""
+    """A point at which the function increases for one of the sets of ``constants``, if a short search finds one.
+
+    The states are sampled around ``centre``, where each expression in ``faces`` is positive.
+    """
     if not all(
         isinstance(part, sp.exp | sp.log) for part in function.formula.atoms(sp.Function, sp.Min, sp.Max)
     ):

@@ -1,4 +1,4 @@
-"""Chains of rules that refute each statement at one admissible choice of the parameters.
+"""Search for a refutation of each statement at one admissible choice of the parameters.
 
 A refutation either encloses an equilibrium that the statement forbids, or proves a contrary statement at
 those values.
@@ -32,7 +32,7 @@ from epiproof.theorems.statements import ABOVE, BELOW
 DIGITS = (2, 3, 5, 9)
 """To how many digits the parameters of a candidate are rounded, in turn."""
 STATE_DIGITS, ROOT_DIGITS = 48, 26
-"""The digits of the centre of a box, a few more than its radius needs."""
+"""The digits kept in the centre of an enclosure, which are a few more than its radius requires."""
 MAX_CANDIDATES = 4
 MAX_INSTANCES = 3
 
@@ -46,12 +46,12 @@ def _refuted(study: Study, contrary: Conclusion) -> Refuted:
 
 
 def _decimal(ball: Ball, digits: int) -> sp.Rational:
-    """The midpoint of a ball of moderate size, with zero for what is only round-off."""
+    """The midpoint of a ball as a decimal with so many digits. A value that is only rounding error becomes zero."""
     return sp.Rational(ball.mid().str(digits, radius=False)) if abs(ball) > 1e-100 else sp.S.Zero
 
 
 def _enclosed(study: Study, guess: Sequence[float]) -> Enclosed:
-    """The equilibrium near ``guess``, which gives the free states."""
+    """A rigorous enclosure of the equilibrium near ``guess``, which holds the values of the independent states."""
     sizes = dict(zip(study.system.free, map(sp.Rational, guess), strict=True))
     problem, _ = witnesses.scaled_equations(study.system, sizes)
     with working_precision(PRECISION):
@@ -113,7 +113,10 @@ def _two_equilibria(subject: Subject) -> Refuted:
 def _with_a_state_absent(
     subject: Subject, certify: Callable[[Enclosed, Enclosed, sp.Symbol], Conclusion]
 ) -> Refuted:
-    """An endemic equilibrium that lacks an uninfected state, such as an immune response, beside a positive one."""
+    """Refute a statement by a positive equilibrium and a second endemic one on the boundary.
+
+    At the second, an uninfected state such as an immune response is zero.
+    """
     system = subject.system
     optional = [x for x in system.free if x not in system.infected and is_self_renewing(system, x)]
     optional = [x for x in optional if subject.splitting.state[x] == 0]
@@ -207,7 +210,7 @@ REFUTATIONS: dict[str, list[Finder]] = {
 
 
 def refute(subject: Subject, name: str) -> Refuted:
-    """A counterexample, or ``Unshown``."""
+    """A counterexample to the statement ``name``. If none is found, this raises ``Unshown``."""
 
     def guarded(find: Finder) -> Refuted:
         try:

@@ -1,4 +1,4 @@
-"""Bounds on the entire solutions, in an order in which each can be shown from those before it."""
+"""Search for bounds on the entire solutions, in an order in which each follows from those before it."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ Move = Callable[[Region], Region]
 
 
 def reach(subject: Subject, start: Region, free: Linearised, goals: Sequence[Move], needed: int) -> Region:
-    """A region in which ``needed`` of the ``goals`` have been met, with every bound left out that is not needed."""
+    """Add bounds to ``start`` until ``needed`` of the ``goals`` are proved, and then drop the unnecessary bounds."""
     bounds, pending, made = list(_bounds(subject, free)), list(goals), []
     region, gap = start, Unshown("some infected state dies out")
     while len(goals) - len(pending) < needed:
@@ -47,7 +47,10 @@ def reach(subject: Subject, start: Region, free: Linearised, goals: Sequence[Mov
 
 
 def with_signs_fixed(subject: Subject, region: Region, entries: Iterable[sp.Expr]) -> Region:
-    """The region with each provable lower bound on a state at which a factor of one of ``entries`` changes sign."""
+    """Add lower bounds on states to the region, so that the factors of ``entries`` have a constant sign in it.
+
+    For a factor that is linear in one state, the bound is its root. A bound that cannot be proved is skipped.
+    """
     system = region.limit
     for part in dict.fromkeys(part for entry in entries for part in sp.Mul.make_args(entry)):
         if len(states := system.variables_of(part)) == 1 and (line := linear_in(part, states[0])):
@@ -96,7 +99,7 @@ def _bounds(subject: Subject, free: Linearised) -> Iterator[Move]:
 
 
 def _bounds_with_memory(subject: Subject, free: Linearised) -> Iterator[Move]:
-    """Upper bounds on each population with a delayed inflow, counted together with those in the delayed stage."""
+    """Candidate upper bounds on each population with a delayed inflow plus the individuals in the delayed stage."""
     system = free.system
     if not system.is_delayed or system.has_switches:
         return

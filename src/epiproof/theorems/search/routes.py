@@ -1,4 +1,4 @@
-"""The chain of rules that is tried for each statement."""
+"""The route for each statement: a function that applies the checker's rules in order to prove it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Route = Callable[[Study], Conclusion]
 
 
 def in_every_case(subject: Subject, route: Route) -> list[Conclusion]:
-    """The conclusion for positive parameters, and for each choice of those that may vanish being zero."""
+    """Prove the statement for positive parameters, and again with each subset of those that may vanish set to 0."""
     found, optional = [route(Study.of_case(subject))], subject.question.hypothesis.may_vanish
     for zero in (each for size in range(len(optional)) for each in combinations(optional, size + 1)):
         try:
@@ -37,7 +37,7 @@ def in_every_case(subject: Subject, route: Route) -> list[Conclusion]:
 
 
 def _outputs(study: Study) -> list[sp.Symbol]:
-    """The states that decay and act on no other, each after those on which it acts."""
+    """The states that decay and on which the remaining equations do not depend, in the order of their removal."""
     system, found = study.system, []
     kept = dict(system.rates)
     while outputs := [
@@ -49,7 +49,11 @@ def _outputs(study: Study) -> list[sp.Symbol]:
 
 
 def _or_without_outputs(route: Route, exists: Route | None = None) -> Route:
-    """A latent class with a delayed exit can turn negative, but if it acts on nothing it only follows the others."""
+    """Try ``route`` on the whole system, and then on the system without its output states.
+
+    A latent class with a delayed outflow can become negative. If no other equation depends on it, the statement
+    can be proved for the other states and then extended to it.
+    """
 
     def indirectly(study: Study) -> Conclusion:
         apply = study.subject.apply
@@ -64,7 +68,7 @@ def _or_without_outputs(route: Route, exists: Route | None = None) -> Route:
 
 
 def _persistent(study: Study) -> Conclusion:
-    """Where solutions may turn negative, the persistence theorem does not apply, but global stability may hold."""
+    """Prove persistence. If solutions may become negative, try to deduce it from global stability instead."""
 
     def from_global() -> Conclusion:
         return study.subject.apply(conclusions.consequence, ROUTES["endemic-global"](study), "persistent")
@@ -87,7 +91,7 @@ ROUTES: dict[str, Route] = {
     "endemic-local": _or_without_outputs(endemic.stable, endemic.exists),
     "disease-free-unstable": _or_without_outputs(disease_free.unstable),
 }
-"""The cheapest come first."""
+"""The statements are in order of their usual cost, the cheapest first."""
 
 WITH_FUNCTION: dict[str, Callable[[Study, Function], Conclusion]] = {
     "disease-free-global": disease_free.attracting_by,

@@ -21,20 +21,20 @@ from epiproof.theorems.search.study import Study
 from epiproof.theorems.search.subject import Subject
 
 DRAWS = ((1, 2), (3, 3), (12, 3))
-"""How many decades the parameters may move from typical values, and how many walks are tried with each."""
+"""Pairs of the powers of ten by which parameters may differ from typical values, and the number of attempts."""
 
 
 def rounded(subject: Subject, values: Mapping[str, float], digits: int) -> Point:
-    """Short decimals for the free parameters, and the exact values that they give to the fixed ones."""
+    """The free parameters rounded to ``digits``, and the exact values that follow for those fixed by equalities."""
     parameters, fixed = subject.question.model.parameters, subject.system.fixed
     free = {p: sp.Rational(f"{values[p.name]:.{digits}g}") for p in parameters if p not in fixed}
     return {p: fixed.get(p, p).xreplace(free) for p in parameters}
 
 
 def instances(subject: Subject, more: tuple[Condition, ...] = ()) -> Iterator[Study]:
-    """The study at values that satisfy the hypothesis and, as far as floats can tell, ``more``.
+    """Studies at exact values that satisfy the hypothesis. The conditions ``more`` are tested in floating point.
 
-    The model's own values come last, for a hypothesis that no draw meets.
+    The model's own values come last, in case no random draw satisfies the hypothesis.
     """
     conditions = [*more, *subject.question.hypothesis.stated]
     uses_r0 = any(c.expr.has(R0) for c in conditions)
@@ -79,7 +79,10 @@ def example(subject: Subject) -> Study | None:
 
 
 def _without_r0(condition: Condition, formula: sp.Expr) -> Condition:
-    """``R0 == c`` is raised to the power that clears a root, so that it can be solved exactly."""
+    """The condition with ``formula`` in place of R0.
+
+    If R0 is a root, such as a square root, ``R0 == c`` is raised to a power so that it can be solved exactly.
+    """
     base, power = formula.as_base_exp()
     slope = condition.expr.diff(R0)
     if (
@@ -94,7 +97,7 @@ def _without_r0(condition: Condition, formula: sp.Expr) -> Condition:
 
 
 def with_a_weak_strain(subject: Subject) -> Iterator[Study]:
-    """For each of several strains, the study at values at which that one cannot spread."""
+    """For each strain of a multi-strain model, studies at values where its reproduction number is below 1."""
     strains = r0(subject.splitting.centre).strains if len(subject.model.infected) > 1 else ()
     for strain in strains if len(strains) > 1 else ():
         if strain.expr is not None:

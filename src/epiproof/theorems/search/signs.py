@@ -1,4 +1,4 @@
-"""Proofs of the signs that the rules ask for while a step is being tried."""
+"""Search for proofs of the inequalities that a rule requires while it is being applied."""
 
 from __future__ import annotations
 
@@ -21,17 +21,17 @@ from epiproof.exact.signs import decision
 T = TypeVar("T")
 
 SECONDS = 2.0
-"""The processor time for one sign that is not plain from the coefficients."""
+"""The processor time for one inequality that does not follow from the signs of its coefficients."""
 
 
 class SignSearch:
-    """Searches once for the proof of each sign."""
+    """Searches for the proof of each inequality, and caches the result."""
 
     def __init__(self) -> None:
         self._known: dict[Statement, Proof | None] = {}
 
     def during(self, task: Callable[[], T]) -> tuple[T, dict[Statement, Proof]]:
-        """``task()``, with this search answering its questions on signs, and the proofs that it was given."""
+        """Run ``task`` with this search proving the inequalities it requires. Return its result and those proofs."""
         used = {}
 
         def answer(statement: Statement) -> Proof | None:

@@ -1,4 +1,4 @@
-"""A candidate for the disease-free equilibrium and for F and V, found without regard to the model's own values."""
+"""Candidates for the disease-free equilibrium and the next-generation matrices F and V, from the equations."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ MAX_TRIALS = 8
 
 
 class Splitting(NamedTuple):
-    """What :func:`epiproof.r0` gives for the model at the values ``centre``. All of it is in symbols."""
+    """The disease-free equilibrium, F, V and R0 as formulas, which :func:`epiproof.r0` found at ``centre``."""
 
     state: Point
     new: sp.Matrix
@@ -43,10 +43,11 @@ def typical(model: Model) -> Model:
 
 
 def splitting(model: Model, stated: Sequence[Condition]) -> Splitting:
-    """``r0`` picks the equilibrium that is stable at the values that it is given. So it is given typical ones.
+    """Find the disease-free equilibrium, F and V by calling ``r0`` at typical values that satisfy ``stated``.
 
-    An equilibrium at which infection is possible is preferred to one without hosts. The model's own values are
-    the last resort.
+    ``r0`` picks the equilibrium that is stable at the values it is given, and typical values keep that choice
+    independent of the model's own. An equilibrium at which infection is possible is preferred to one without
+    hosts. The model's own values are the last resort.
     """
     require(model.infected, "the model names its infected states")
     found: list[tuple[Reproduction, Model]] = []
@@ -57,9 +58,8 @@ def splitting(model: Model, stated: Sequence[Condition]) -> Splitting:
         try:
             number = r0(centre)
         except (ModelError, UndecidedError, ConvergenceError) as error:
-            causes.append(
-                str(error).split(". ")[0].rstrip(".")
-            )  # The remedy that follows is an argument of r0.
+            # Only the first sentence is kept. The rest suggests an argument of r0 that the prover does not take.
+            causes.append(str(error).split(". ")[0].rstrip("."))
             continue
         if not number.is_symbolic or number.provided:
             causes.append(

@@ -1,8 +1,9 @@
-r"""A primitive in the one state that transmits, plus a quadratic form in the others, for waning immunity.
+r"""Lyapunov functions for waning immunity: an integral in the infective state plus a quadratic form.
 
-If :math:`I' = S\varphi(I) - kI`, the rate of :math:`\int (I - I^*)/\varphi(I)\,dI` is
-:math:`(I - I^*)(S - S^*)` and a term in I alone. With S replaced by the population, the other equations are
-linear. One quadratic form in them cancels every product of two different deviations.
+If :math:`I' = S\varphi(I) - kI`, the derivative of :math:`\int (I - I^*)/\varphi(I)\,dI` along solutions is
+:math:`(I - I^*)(S - S^*)` plus a term in I alone. With the total population as a variable in place of S, the
+other equations are linear. The quadratic form in their variables is chosen to cancel every product of two
+different deviations from the equilibrium.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ MAX_COORDINATES = 4
 
 
 def proposals(chart: Chart) -> Iterator[Proposal]:
-    """A proposal for each state that a single contact term infects."""
+    """Candidate functions for each infected state whose equation has exactly one incidence term."""
     system = chart.limit
     for infective in system.infected if not system.is_delayed else ():
         flows = system.terms(system.rates[infective])
@@ -44,7 +45,7 @@ def proposals(chart: Chart) -> Iterator[Proposal]:
 
 
 def _acting(system: System, state: sp.Symbol) -> list[sp.Symbol]:
-    """The states that act on ``state``, however indirectly, or share a total with one that does."""
+    """The states on which ``state`` depends, directly or indirectly, through the rates or a conserved total."""
     found = {state}
     links = [system.states_of(total.expr) for total in system.level_set]
     while True:

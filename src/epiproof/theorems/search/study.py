@@ -36,7 +36,7 @@ T = TypeVar("T")
 def once(
     route: Callable[Concatenate[Study, P], T], uses_r0: bool = True
 ) -> Callable[Concatenate[Study, P], T]:
-    """Follow a route once for each system, and for each hypothesis on R0 if it uses that."""
+    """Cache the result of ``route`` for each system and, if it ``uses_r0``, for each hypothesis on R0."""
 
     @wraps(route)
     def remembered(study: Study, /, *args: P.args, **named: P.kwargs) -> T:
@@ -47,7 +47,10 @@ def once(
 
 
 class Study(NamedTuple):
-    """The system of ``setting``. R0 is that of ``root``, the system with all its delays and states."""
+    """The system of ``setting``, with the facts about it that are derived on demand.
+
+    R0 is always that of ``root``, the system before any delays or states were removed.
+    """
 
     subject: Subject
     setting: Setting
@@ -60,14 +63,14 @@ class Study(NamedTuple):
 
     @staticmethod
     def at_any(subject: Subject, values: Point) -> Study:
-        """The study of one exact value for each parameter."""
+        """The study of the system at one exact value for each parameter."""
         texts = {p.name: encoding.formula(None, value) for p, value in values.items()}
         setting = subject.apply(settings.values, subject.question, texts)
         return Study(subject, setting, setting)
 
     @staticmethod
     def at(subject: Subject, values: Point) -> Study:
-        """The same, for values that must satisfy the hypothesis."""
+        """Like :meth:`at_any`, but it raises ``Unshown`` unless the values satisfy the hypothesis."""
         hypothesis = subject.question.hypothesis
         require(hypothesis.admits(values), "the values satisfy the hypothesis")
         study = Study.at_any(subject, values)
@@ -87,7 +90,7 @@ class Study(NamedTuple):
         return self._replace(setting=self.subject.apply(settings.without_delays, self.setting))
 
     def with_delays(self, conclusion: Conclusion) -> Conclusion:
-        """A conclusion about the equilibria of ``undelayed``, as one about this system."""
+        """Transfer a conclusion about the equilibria of ``undelayed`` to this system."""
         return self.subject.apply(same_equilibria, conclusion) if self.system.is_delayed else conclusion
 
     @property
@@ -112,7 +115,7 @@ class Study(NamedTuple):
 
     @property
     def assumed(self) -> Assumed | None:
-        """The hypothesis on R0. At exact values it has been checked, and adds nothing."""
+        """The hypothesis on R0 as a fact, or ``None`` if there is none or the exact values already satisfy it."""
         question = self.subject.question
         if not question.hypothesis.on_r0 or self.root.zero is None:
             return None
@@ -126,7 +129,7 @@ class Study(NamedTuple):
         return _hosts(self)
 
     def inner(self, more: Sequence[Converging] = (), assumed: Assumed | None = None) -> Region:
-        """The entire solutions on which all states stay away from zero, with the limits of their totals."""
+        """The region of the entire solutions that stay away from zero, where each converging total equals its limit."""
         system = self.system
         found = [*totals.converging(system), *totals.logistic(system), *more]
         return self.subject.apply(entire_solutions, self.regular, None, assumed, list(system.states), found)
@@ -155,7 +158,7 @@ def _number(study: Study) -> Reproduction:
         return subject.apply(next_generation.next_generation, free, new.tolist(), transitions.tolist(), text)
 
     def specialised() -> Reproduction:
-        """A parameter that is zero may change the form of the formula."""
+        """Derive the formula for R0 again at the fixed values, since a zero parameter may change its form."""
         matrices = new.xreplace(fixed), transitions.xreplace(fixed)
         return with_formula(budget.within(budget.SECONDS, lambda: generation.radius_formula(*matrices)))
 
@@ -165,7 +168,10 @@ def _number(study: Study) -> Reproduction:
 
 
 def _require_only_stable_one(subject: Subject, values: Point, state: Point) -> None:
-    """Values at which another disease-free equilibrium is stable too have no R0, and are no fair counterexample."""
+    """Require that ``state`` is the only stable disease-free equilibrium at ``values``.
+
+    Otherwise R0 is ambiguous there, and the values cannot serve as a counterexample.
+    """
     model = subject.model.at({p.name: value for p, value in values.items()})
     try:
         theirs = disease_free_state(model).state
@@ -179,7 +185,7 @@ def _require_only_stable_one(subject: Subject, values: Point, state: Point) -> N
 
 @partial(once, uses_r0=False)
 def _hosts(study: Study) -> Hosts | None:
-    """A uniform lower bound for the one state that has no source but its own population."""
+    """A uniform lower bound for a host state that has no constant recruitment, as with logistic growth."""
     system, free = study.system, study.free
 
     def persisting(host: sp.Symbol) -> Hosts:

@@ -27,7 +27,7 @@ F = TypeVar("F", bound=Fact)
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """Subjects that differ only in their conditions on R0 share what they have found."""
+    """The model, the hypothesis and a cache of steps. Copies that differ only in their conditions on R0 share it."""
 
     model: Model
     question: Question
@@ -36,22 +36,22 @@ class Subject:
     _steps: dict[Fact, tuple[Step, dict[Any, Any]]] = field(default_factory=dict)
 
     def with_r0(self, more: Iterable[Condition]) -> Subject:
-        """This subject under ``more`` conditions on R0 alone."""
+        """A copy of this subject with ``more`` conditions, which must be on R0 alone."""
         stated = self.question.hypothesis.stated
         hypothesis = Hypothesis((*(c for c in more if c not in stated), *stated))
         return replace(self, question=self.question._replace(hypothesis=hypothesis))
 
     def once(self, key: Hashable, derive: Callable[[], T], uses_r0: bool = True) -> T:
-        """``derive()``, computed once. If it ``uses_r0``, then once for each hypothesis on R0."""
+        """The cached result of ``derive()``. If it ``uses_r0``, there is one for each hypothesis on R0."""
         return self._memo.once((key, self.question.hypothesis.on_r0 if uses_r0 else ()), derive)
 
     def searching(self, task: Callable[[], T]) -> T:
-        """``task()``, with a search behind the signs that it asks for."""
+        """Run ``task``, and search for a proof of each inequality that it requires."""
         return self._signs.during(task)[0]
 
     @property
     def system(self) -> System:
-        """The equations for positive parameters. No rule has vouched for them."""
+        """The equations for positive parameters. They guide the search, and are not the result of a checked step."""
         model, hypothesis = self.question
         return self.once(System, lambda: System.of(model, *hypothesis.case(())), uses_r0=False)
 
@@ -61,7 +61,7 @@ class Subject:
         return self.once(Splitting, lambda: splitting(self.model, stated), uses_r0=False)
 
     def apply(self, rule: Callable[P, F], /, *positional: P.args, **named: P.kwargs) -> F:
-        """Try a rule as the checker will: its formulas are written as text, and read back."""
+        """Apply a rule as the checker will, with its arguments written as text and parsed again."""
         arguments = inspect.signature(rule).bind(*positional, **named).arguments
         kinds, model = steps.signature(rule), self.question.model
         facts = {name: fact for name, fact in arguments.items() if isinstance(fact, Fact)}
@@ -80,11 +80,11 @@ class Subject:
         return fact
 
     def applying(self, rule: Callable[P, F]) -> Callable[P, F]:
-        """``rule`` as a function that applies it in this way."""
+        """``rule`` as a function that calls :meth:`apply`."""
         return lambda *positional, **named: self.apply(rule, *positional, **named)
 
     def steps_to(self, conclusions: Sequence[Fact]) -> list[dict[str, Any]]:
-        """The field ``steps``: what the ``conclusions`` rest on, each step before its first use."""
+        """The field ``steps`` of a certificate: every step that the ``conclusions`` need, each before its first use."""
         numbers: dict[Fact, int] = {}
         listed: list[dict[str, Any]] = []
 

@@ -1,4 +1,4 @@
-"""Weighted totals: those that bound the states, and those that converge."""
+"""Search for weighted sums of states that prove boundedness, or that converge to a constant."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from epiproof.checker.rules.positivity import terms_by_branch
 from epiproof.checker.system import System, blocks
 
 MAX_SUBSET_STATES = 9
-"""With more states than this, a population is looked for among the linked classes only."""
+"""With more states than this, arbitrary small subsets of the states are not tried as converging totals."""
 MAX_DECLINING = 4
 """With more infected states than this, the cofactors of V - F are too long to try as weights."""
 
@@ -27,7 +27,10 @@ Weights = dict[sp.Symbol, sp.Expr]
 
 
 def bounding(system: System) -> list[Total]:
-    """Totals that bound ever more states. Those that decay are preferred to those that merely do not grow."""
+    """A sequence of totals, each of which bounds further states given the bounds from those before it.
+
+    A total with an eventual bound is preferred to one that is only non-increasing.
+    """
     bounded, found = conserved(system), []
     while len(bounded) < len(system.states):
         best = None
@@ -74,7 +77,11 @@ def capacities(system: System, state: sp.Symbol) -> list[sp.Expr]:
 def _with_donors(
     system: System, start: Weights, bounded: Collection[sp.Symbol], is_weighted: bool
 ) -> Weights:
-    """Cancel each unbounded gain of a total by adding the state that loses it, at the time of the loss."""
+    """Extend the total ``start`` until the unbounded positive terms of its derivative cancel.
+
+    Each such term is cancelled by adding a state that has it as an outflow. For a delayed term, that state is
+    taken at the earlier time.
+    """
     total = dict(start)
     for _ in range(3 * len(system.states)):
         rate = terms_by_branch(system, boundedness.rate_of(system, total))[0]
@@ -103,7 +110,7 @@ def _losers(
 
 @lru_cache(maxsize=32)
 def populations(system: System) -> list[list[sp.Symbol]]:
-    """The classes of states between which individuals move: one loses what another gains."""
+    """The sets of states that are connected by flows, where an outflow of one state is an inflow of another."""
     flows = {x: terms_by_branch(system, rate)[0] for x, rate in system.rates.items()}
 
     def moves(x: sp.Symbol, y: sp.Symbol) -> bool:
@@ -121,7 +128,7 @@ def populations(system: System) -> list[list[sp.Symbol]]:
 
 @lru_cache(maxsize=32)
 def converging(system: System) -> list[Converging]:
-    """Disjoint sums of states with ``N' = a - mN``. Each determines its last uninfected state."""
+    """Disjoint sums of states with ``N' = a - mN``. The limit of each eliminates its last uninfected state."""
     if system.has_switches:
         return []
     taken = conserved(system)
@@ -147,7 +154,7 @@ def converging(system: System) -> list[Converging]:
 
 @lru_cache(maxsize=32)
 def logistic(system: System) -> list[Converging]:
-    """The other populations with ``N' = N (a - mN)``."""
+    """The total populations with logistic growth, ``N' = N (a - mN)``, among the states in no other total."""
     taken = conserved(system).union(*(total.weights for total in converging(system)))
     found: list[Converging] = []
     for members in _groups(system) if not system.has_switches else ():
@@ -164,9 +171,10 @@ def logistic(system: System) -> list[Converging]:
 
 
 def weighted(system: System) -> list[Converging]:
-    """Weighted totals with ``N' = a - mN``, in the populations that no plain one holds.
+    """Weighted totals with ``N' = a - mN``, for the populations whose unweighted sum does not converge.
 
-    Deaths from the disease keep S + I + R from converging, but they are a fixed multiple of the gains of R.
+    For example, deaths from the disease add a term in I to the derivative of S + I + R. That term is a constant
+    multiple of the inflow of R, so a larger weight on R cancels it.
     """
     taken = conserved(system).union(*(total.weights for total in (*converging(system), *logistic(system))))
     found: list[Converging] = []
@@ -192,7 +200,10 @@ def weighted(system: System) -> list[Converging]:
 
 
 def declining(free: Linearised) -> Iterator[sp.Expr]:
-    """Weighted sums of the infected whose linearised rate is a multiple of one state: the rows of (V - F)^-1."""
+    """Linear Lyapunov functions in the infected states, with the rows of the adjugate of V - F as weights.
+
+    The linearised derivative of each is a multiple of a single state.
+    """
     infected, (now, *past) = free.system.infected, free.jacobians(free.system.infected)
     if past or not 1 < len(infected) <= MAX_DECLINING:
         return
@@ -206,6 +217,6 @@ def _groups(system: System) -> list[list[sp.Symbol]]:
 
 
 def sums(system: System) -> list[sp.Expr]:
-    """The plain sums of states that the rates hold, such as the N of a standard incidence."""
+    """The unweighted sums of states that occur in the rates, such as the N of a standard incidence."""
     parts = sp.Tuple(*system.rates.values()).atoms(sp.Add)
     return [part for part in sp.ordered(parts) if all(x in system.rates for x in part.args)]

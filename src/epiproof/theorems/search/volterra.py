@@ -1,8 +1,10 @@
 r"""Sums of Volterra functions, with weights from a linear programme (Li, Xiao, Zhang and Yang, 2012).
 
-Let a term of :math:`x'` have the equilibrium value :math:`\phi`, and the ratio F to that value. With H the ratio of
-x, or of the incidence as a function of x (Korobeinikov, 2007), it adds :math:`\phi\,(g(F) - g(F/H) + g(1/H))` to
-the rate of :math:`\int (1 - 1/H)\,dx`. Wanted are weights that leave no g with a plus sign.
+Let :math:`g(u) = u - 1 - \ln u`. Let a term of :math:`x'` have the value :math:`\phi` at the equilibrium, and let
+F be the term divided by :math:`\phi`. Let H be :math:`x/x^*`, or the incidence as a function of x divided by its
+equilibrium value (Korobeinikov, 2007). Then the term adds :math:`\phi\,(g(F) - g(F/H) + g(1/H))` to the
+derivative of :math:`\int (1 - 1/H)\,dx`. The programme looks for weights such that no g has a positive
+coefficient in the derivative of the sum.
 """
 
 from __future__ import annotations
@@ -31,12 +33,12 @@ MAX_RATIO_CHOICES = 8
 MAX_WRITINGS = 10
 """How many ways to solve for the same weights are compared."""
 MAX_FLUXES = 6
-"""With more terms than this in the equations, products of two of them are not tried as names for a weight."""
+"""With more terms than this in the equations, a weight is not matched against formulas in three of them."""
 TIGHT = 1e-8
-"""A row of the linear programme counts as an equation if it is this near zero, beside its terms."""
+"""A constraint of the linear programme is active if its residual, relative to its largest entry, is below this."""
 
 Row = dict[sp.Symbol, sp.Expr]
-"""A quantity that is linear in the weights: its coefficient for each state's."""
+"""A linear form in the unknown weights. It maps each state to the coefficient of that state's weight."""
 
 
 class Proposal(NamedTuple):
@@ -53,7 +55,7 @@ class Ansatz:
     Attributes
     ----------
     ratios
-        The H of each state.
+        The function H of each state, as defined at the top of this module.
     gains
         The coefficient of each g in V', after the integrals over the delays are added and ``pieces`` set aside.
     """
@@ -92,7 +94,7 @@ class Ansatz:
 
 
 def _squares(chart: Chart, sizes: dict[sp.Expr, sp.Expr]) -> Iterator[Piece]:
-    """Take g(u) + g(1/u) = (u - 1)^2/u out of ``sizes`` for the ratio u of each state, as a proof by hand would."""
+    """Combine the terms g(u) and g(1/u) in ``sizes`` into (u - 1)^2/u, for u = x/x*, and remove them there."""
     for x, centre in chart.point.items():
         size, opposite = sizes.get(x / centre, 0), sizes.get(centre / x, 0)
         if size != 0 and any(_is_plain(chart, each) for each in (opposite - size, chart.on(opposite - size))):
@@ -113,7 +115,7 @@ def proposals(chart: Chart) -> Iterator[Proposal]:
 
 
 def ansatzes(chart: Chart) -> Iterator[Ansatz]:
-    """One ansatz for each way to write the rates and to choose the H."""
+    """One ansatz for each form of the rates and each choice of the functions H."""
     system = chart.limit
     for rates in _writings(system):
         flows = {x: system.terms(rate) for x, rate in rates.items()}
@@ -123,7 +125,7 @@ def ansatzes(chart: Chart) -> Iterator[Ansatz]:
 
 
 def _writings(system: System) -> Iterator[Point]:
-    """The rates. Where S + I is constant, also with the recovery into S written as a birth and a death."""
+    """The rates as given and, where S + I is constant, with the recovery into S written as a birth and a death."""
     yield system.rates
     rewritten = dict(system.rates)
     for x, value in system.relations.items():
@@ -184,10 +186,10 @@ def _lowered(
     shape: sp.Expr,
     flows: Mapping[sp.Symbol, Mapping[sp.Expr, sp.Expr]],
 ) -> sp.Expr:
-    """The ratio of a loss term to its equilibrium value, with one factor x divided out if the term is self-limiting.
+    """A loss term divided by its equilibrium value, with one factor x/x* removed if the term is self-limiting.
 
-    Such a term is a death or a crowding term that enters no other equation. The factor that is divided out
-    contributes a piece of the right sign by itself.
+    A self-limiting term is a death or a crowding term that is no inflow of another state. The difference that
+    removing the factor makes to V' is non-positive by itself.
     """
     elsewhere = (others[shape] for y, others in flows.items() if y != x and shape in others)
     is_passed_on = not all(chart.limit.signs.plainly.positive(-size) for size in elsewhere)
@@ -198,7 +200,7 @@ def _lowered(
 
 
 def _present(system: System, u: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """``u`` at the present time, and its delay, if all its states have the same one."""
+    """``u`` without its delay, and that delay, if all its states have the same one. Otherwise ``u`` and zero."""
     delays = {system.lags[x].delay for x in system.variables_of(u)}
     return (factor(system.present(u)), delays.pop()) if len(delays) == 1 else (u, sp.S.Zero)
 
@@ -233,7 +235,7 @@ def _weights(ansatz: Ansatz, point: Point) -> Point | None:
     tight.sort(key=lambda k: sum(map(sp.count_ops, rows[k, :])))
 
     def solutions() -> Iterator[list[sp.Expr]]:
-        """One active constraint follows from the others. Leaving out another gives the same values, written anew."""
+        """Solve for the weights, leaving out each redundant constraint in turn. The formulas differ in length."""
         tried = []
         for last in tight[::-1][:MAX_WRITINGS]:
             chosen: list[int] = []
@@ -256,7 +258,7 @@ def _is_plain(chart: Chart, expr: sp.Expr) -> bool:
 
 
 def _length(chart: Chart, *formulas: sp.Expr) -> tuple[int, int]:
-    """How many of the formulas have a sign that is not plain, and how long they are."""
+    """A sort key: how many of the formulas are not evidently non-negative, and their total size."""
     return sum(not _is_plain(chart, each) for each in formulas), sum(map(sp.count_ops, formulas))
 
 
@@ -278,9 +280,9 @@ def _digits(expr: sp.Expr, point: Point) -> str:
 
 @lru_cache(maxsize=8)
 def _familiar(chart: Chart) -> tuple[Point, dict[str, sp.Expr]]:
-    """One numerical equilibrium, and the terms of the equations and their quotients by their values there.
+    """One numerical equilibrium, and a table from values there to the terms of the equations and their quotients.
 
-    A weight with one of these values is written so, and equal weights can then share a bracket.
+    A weight that has one of these values is written as that formula, so that equal weights can be factored out.
     """
     system, point = chart.limit, _completed(chart, next(sample_points(chart), {}))
     terms = [term for rate in system.rates.values() for term in system.terms(rate).items()]
