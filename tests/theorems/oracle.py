@@ -1,6 +1,8 @@
 """The statements at one choice of parameters, by the numerical code, which shares nothing with the prover."""
 
 import numpy as np
+import sympy as sp
+from scipy.sparse.csgraph import connected_components
 
 import epiproof as ep
 
@@ -23,6 +25,26 @@ def without_delays(model):
     return ep.Model(equations, model.exact_parameters, model.infected, totals=model.totals)
 
 
+def jacobian(model, states, point):
+    rates = sp.Matrix([model.steady(model.equations[x]) for x in states])
+    slopes = rates.jacobian([model.symbols[x] for x in states])
+    return np.array([[model.value(slope, point) for slope in row] for row in slopes.tolist()])
+
+
+def disease_free(model):
+    """The equilibrium without infection. Of several, it is the one with the most hosts."""
+    states = (found.state for found in ep.equilibria(without_delays(model)))
+    healthy = [state for state in states if all(abs(state[x]) < TINY**2 for x in model.infected)]
+    return max(healthy, key=lambda state: sum(state.values()))
+
+
+def growth_rates(model):
+    """How fast each strain grows at first. The largest has the sign of R0 - 1."""
+    matrix = jacobian(model, model.infected, disease_free(model))
+    count, strains = connected_components(matrix != 0, connection="strong")
+    return [np.linalg.eigvals(matrix[np.ix_(strains == k, strains == k)]).real.max() for k in range(count)]
+
+
 def run(model, rng, until=400):
     """The states over the second half of a run from a random positive start, and their least value."""
     start = {x: 10 ** rng.uniform(-1, 0.5) for x in model.states}
@@ -36,13 +58,13 @@ def run(model, rng, until=400):
 def holds(name, model):
     """Whether the statement's consequences for the equilibria hold. A global one implies its local form."""
     if name in ("disease-free-local", "persistent"):
-        return (ep.r0(model).value < 1) == (name != "persistent")
+        return (max(growth_rates(model)) < 0) == (name != "persistent")
     if name in ("no-endemic", "disease-free-global", "endemic-unique"):
         found = endemic_states(without_delays(model))
     else:
         found = endemic_states(model)
     if name in ("no-endemic", "disease-free-global"):
-        return not found and (name == "no-endemic" or ep.r0(model).value < 1)
+        return not found and (name == "no-endemic" or max(growth_rates(model)) < 0)
     is_stable = all(each.stable for each in found)
     return {
         "endemic-unique": len(found) == 1,
@@ -63,7 +85,7 @@ def confirms_false(name, model, rng):
 
         return any(map(dips, model.states))
     if name == "persistent":
-        return min(strain.value for strain in ep.r0(model).strains) < 1
+        return min(growth_rates(model)) < 0
     return not holds(name, model)
 
 
@@ -77,9 +99,6 @@ def agrees_with_a_run(name, model, rng):
         )
     if name == "persistent":
         return all(states[x][40:].max() > TINY for x in model.infected)
-    if name == "disease-free-global":
-        target = {x: model.value(value) for x, value in ep.r0(model).disease_free.items()}
-    else:
-        target = endemic_states(model)[0].state
+    target = disease_free(model) if name == "disease-free-global" else endemic_states(model)[0].state
     gaps = sum(abs(states[x] - target[x]) for x in model.states)
     return gaps[-10:].max() < max(1e-4, 0.9 * gaps[30:50].max())

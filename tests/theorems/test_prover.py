@@ -36,7 +36,7 @@ def test_the_statement_holds_the_whole_hypothesis():
 
 def test_a_proof_folds_its_details_and_escapes_its_text(table):
     html = table["disease-free-local"]._repr_html_()
-    assert "<details>" in html and "R_{0} &lt; 1" in html and "R_{0} < 1" not in html
+    assert "<details" in html and "&lt; 1" in html and "< 1" not in html
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs TeX")

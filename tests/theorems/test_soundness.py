@@ -26,7 +26,7 @@ def audit(model, given, theorems, trials):
         usual = STATEMENTS[name].usual
         if theorem.holds is False:
             witness = model.at(theorem.counterexample)
-            assert not usual or (ep.r0(witness).value < 1) == (usual == BELOW)
+            assert not usual or (max(oracle.growth_rates(witness)) < 0) == (usual == BELOW)
             assert oracle.confirms_false(name, witness, rng), theorem
         elif theorem.holds:
             # Where a delayed exit can empty a state, only constant histories are tried, and they stay bounded.
@@ -155,13 +155,13 @@ def test_a_dropped_weakened_or_reversed_hypothesis_is_refuted(model, name):
     ],
 )
 def test_false_statements_near_true_ones_are_never_proved(text, name, given):
-    assert ep.prove(zoo.model(text, "I", K=2), name, given, seconds=4).holds is not True
+    zoo.unproved(zoo.model(text, "I", K=2), name, given)
 
 
 def test_gains_from_the_past_on_one_branch_are_not_paid_for_by_another():
     """At k = 40 and m = 0.5 the solutions grow without bound."""
     model = zoo.model("E = k*max(I(t - tau) - I, 0) - (b + m)*E; I = b*E - m*I", "E I")
-    assert ep.prove(model, "bounded").holds is not True
+    zoo.unproved(model, "bounded")
 
 
 def test_no_answer_rests_on_a_disease_free_state_that_other_values_replace():
@@ -171,11 +171,12 @@ def test_no_answer_rests_on_a_disease_free_state_that_other_values_replace():
         "I V",
         b=0.1,
     )
-    assert ep.prove(mosquitoes, "no-endemic", "R0 < 1", seconds=3).holds is not False
+    theorem = ep.prove(mosquitoes, "no-endemic", "R0 < 1", seconds=600)
+    assert theorem.holds is not False and not zoo.ran_out_of_time(theorem)
     predators = zoo.model(
         "S = r*S*(1 - S/K) - b*S*I - a*S*P; I = b*S*I - g*I; P = c*S*P - d*P", "I", K=10, c=0.01
     )
-    assert ep.prove(predators, "disease-free-unstable", ["R0 > 1", "c*K > d", "b*d < c*g"]).holds is not True
+    zoo.unproved(predators, "disease-free-unstable", ["b*K > g", "c*K > d", "b*d < c*g"])
 
 
 def test_the_audit_drops_and_reverses_each_hypothesis_of_a_page():

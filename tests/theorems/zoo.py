@@ -2,8 +2,10 @@
 
 import re
 from typing import NamedTuple
+from unittest import mock
 
 import epiproof as ep
+from epiproof.checker.obligations import Unshown
 from epiproof.theorems.statements import STATEMENTS
 
 
@@ -17,6 +19,23 @@ def model(text, infected, helpers=None, totals=None, **values):
     names = [name for name in dict.fromkeys(words) if name not in reserved]
     parameters = {name: values.get(name, round(0.3 + 0.07 * (k % 7), 2)) for k, name in enumerate(names)}
     return ep.Model(equations, parameters, infected.split(), helpers, totals=totals)
+
+
+def without_refuting(*arguments, **options):
+    """``ep.prove`` with no search for a counterexample, which is slow where there is none."""
+    with mock.patch("epiproof.theorems.prover.refute", side_effect=Unshown("there is a counterexample")):
+        return ep.prove(*arguments, **options)
+
+
+def unproved(model, name, given=()):
+    """Why the search for a proof fails. It must come to its end."""
+    theorem = without_refuting(model, name, given, seconds=600)
+    assert theorem.holds is None and not ran_out_of_time(theorem), theorem
+    return theorem.reason
+
+
+def ran_out_of_time(theorem):
+    return theorem.holds is None and re.search("time ran out|ran out of time", theorem.reason)
 
 
 class Case(NamedTuple):
