@@ -28,6 +28,21 @@ _SHOWN = {
     "unstable-equilibrium": "an endemic equilibrium is unstable",
     "negative-state": "a solution with non-negative initial data becomes negative",
 }
+_FAILS = {
+    ("bounded", ""): "a solution with non-negative initial data becomes negative or is unbounded",
+    ("bounded", "negative-state"): _SHOWN["negative-state"],
+    ("disease-free-local", ""): "the disease-free equilibrium is not locally asymptotically stable",
+    ("disease-free-global", ""): "the disease-free equilibrium is not globally asymptotically stable",
+    ("disease-free-unstable", ""): "the disease-free equilibrium is stable",
+    ("no-endemic", ""): "there is an endemic equilibrium",
+    ("endemic-unique", ""): "there is no endemic equilibrium",
+    ("endemic-unique", "two-equilibria"): "there are at least two endemic equilibria",
+    ("endemic-local", ""): "there is no endemic equilibrium, and so none that is stable",
+    ("endemic-local", "unstable-equilibrium"): _SHOWN["unstable-equilibrium"],
+    ("endemic-global", ""): "no endemic equilibrium is globally asymptotically stable",
+    ("persistent", ""): "the infection is not uniformly persistent",
+}
+"""How a statement fails: by its name and that of the contrary fact, or by its name alone."""
 
 
 def sentence(
@@ -46,10 +61,13 @@ def sentence(
 def denial(tex: Notation, checked: Checked) -> str:
     """What a counterexample shows."""
     (model, hypothesis), name = checked.question, checked.data["name"]
-    _, _, rest = sentence(tex, name, (), model.totals).partition(", ")
     kind = "" if hypothesis.zeros or hypothesis.may_vanish else "positive "
     conditions = f" with {tex.hypothesis(hypothesis.stated)}" * bool(hypothesis.stated)
-    return f"There are {kind}parameters{conditions} for which the following is false: {rest}"
+    levels = joined(f"${tex(form, whole=True)} = {tex(level)}$" for level, form in model.totals)
+    where = f", on the set where {levels}," * bool(levels)
+    contrary = checked.last[0].arguments["contrary"].name
+    clause = _FAILS.get((name, contrary)) or _FAILS[name, ""]
+    return f"There are {kind}parameters{conditions} for which{where} {clause}."
 
 
 def theorem(tex: Notation, checked: Checked, is_alone: bool = True) -> str:
@@ -116,8 +134,8 @@ def claim(tex: Notation, step: Step) -> str:
         case "positivity":
             return "no state becomes negative, and a positive state stays positive"
         case "boundedness":
-            uniform = ", with one eventual bound for all of them" * fact.is_uniform
-            return f"solutions with non-negative initial data stay non-negative and are bounded{uniform}"
+            bounded = "uniformly ultimately bounded" if fact.is_uniform else "bounded"
+            return f"solutions with non-negative initial data stay non-negative and are {bounded}"
         case "disease-free-equilibrium" if not tex.is_rounded:
             return f"the disease-free equilibrium has {occupied(tex, fact.state)}"
         case "next-generation" if fact.formula is None or sp.count_ops(fact.formula) > forms.LONGEST_PRINTED:

@@ -40,15 +40,15 @@ NEXT_GENERATION = Classical(
     "The next-generation theorem",
     r"Let $F \ge 0$, let $V$ be a non-singular M-matrix, and let $r$ be the spectral radius of $FV^{-1}$. Then $r - 1$ "
     "has the sign of the largest real part of an eigenvalue of $F - V$. A matrix with no positive entry off its "
-    "diagonal is a non-singular M-matrix just if its leading principal minors are positive.",
+    "diagonal is a non-singular M-matrix if and only if its leading principal minors are positive.",
     "van den Driessche and Watmough, Math. Biosci. 180, 2002",
 )
 LINEARISATION = Classical(
     "Linearised stability",
     "An equilibrium is locally asymptotically stable if all its characteristic roots have negative real parts, and "
     "unstable if one has a positive real part. A linear system is cooperative if no coefficient is negative, apart "
-    "from that of each present state in its own equation. Such a system is stable, or has a positive root, just "
-    "if the same system without its delays does.",
+    "from that of each present state in its own equation. Such a system is stable, or has a positive root, if "
+    "and only if the same system without its delays does.",
     _SMITH,
 )
 ROUTH_HURWITZ = Classical(
@@ -59,8 +59,9 @@ ROUTH_HURWITZ = Classical(
 )
 FLUCTUATION = Classical(
     "The fluctuation lemma",
-    "A bounded function comes arbitrarily near its supremum at times when its derivative is arbitrarily near 0. So "
-    r"if a function $y$ of the state has $y' < 0$ wherever $y > c$, then $y \le c$ on every entire solution.",
+    "A function that is differentiable and bounded on the whole real line comes arbitrarily near its supremum at "
+    "times when its derivative is arbitrarily near 0. So if a smooth function $y$ of the states has $y' < 0$ "
+    r"wherever $y > c$, then $y \le c$ on every entire solution. Likewise $y \ge c$ if $y' > 0$ wherever $y < c$.",
     _SMITH_THIEME,
 )
 COMPARISON = Classical(
@@ -79,37 +80,42 @@ PERRON = Classical(
 )
 LIMIT_SETS = Classical(
     "Invariance of limit sets",
-    "The limit set of a bounded solution attracts it, and consists of entire solutions. From an unstable "
-    "equilibrium there leaves an entire solution that stays near it at all earlier times. So suppose that positive "
-    "solutions are bounded and keep certain states, possibly none, uniformly away from zero. If an equilibrium is the "
-    "only entire solution that keeps those states away from zero, it is globally asymptotically stable.",
-    _SMITH_THIEME,
+    "The limit set of a bounded solution attracts it, and consists of entire solutions. We use the following "
+    "corollary. Let positive solutions be bounded and keep certain states, possibly none, uniformly away from zero. "
+    "If an equilibrium is the only entire solution that keeps those states away from zero, it is globally "
+    "asymptotically stable. Indeed, it is then the limit set of each positive solution. If it were unstable, "
+    "solutions that start ever nearer to it and leave a small ball would converge, after a shift of time, to a "
+    "second such entire solution.",
+    "for limit sets, see " + _SMITH_THIEME,
 )
 LASALLE = Classical(
     "LaSalle's invariance principle",
     r"Let a function or functional $V$ be smooth on a compact invariant set, with $V' \le 0$. Then the limit sets of "
-    "each solution in it, forwards and backwards in time, are invariant and have $V' = 0$. If the only such set is "
-    "one equilibrium, then $V$ is constant on that solution, which is therefore the equilibrium.",
+    "each solution in it, forwards and backwards in time, are invariant and have $V' = 0$. If one equilibrium is "
+    "the only invariant subset with $V' = 0$, then $V$ has the same limit at both ends of each solution, and so is "
+    "constant. Every solution in the set is then that equilibrium.",
     "LaSalle, The Stability of Dynamical Systems, 1976",
 )
 PERSISTENCE = Classical(
     "The persistence theorem",
-    "Let all solutions have one eventual bound, and let $y$ be a sum of states that stays positive once it is. Let "
-    "an equilibrium be the only entire solution with $y = 0$, and let no solution with $y > 0$ stay near it for all "
-    r"$t \ge 0$. Then one compact invariant set, on which $y > 0$, contains the limit set of every solution with "
-    "$y > 0$.",
+    "In a forward invariant set of initial data, let a compact invariant set attract every compact set, as one does "
+    "if solutions are uniformly ultimately bounded. Let $y$ be a sum of states that stays positive once it is. Let "
+    "an equilibrium be the only solution in the attractor with $y = 0$ throughout, and let no solution with $y > 0$ "
+    r"stay near it for all $t \ge 0$. Then a compact invariant set, on which $y > 0$, attracts every compact set of "
+    "those initial data that have $y > 0$.",
     _SMITH_THIEME,
 )
 COEXISTENCE = Classical(
     "The coexistence theorem",
-    "A dissipative and uniformly persistent flow on a convex set has an equilibrium in the compact invariant set "
-    "that attracts the persistent solutions.",
+    "If a compact invariant set attracts every compact subset of a convex, relatively open and forward invariant "
+    "set of a flow, then it contains an equilibrium.",
     "Zhao, Dynamical Systems in Population Biology, 2003",
 )
 INDEX = Classical(
     "The index theorem",
-    "Let a smooth flow on a convex set have a compact attractor in its interior. If the Jacobian $J$ is "
-    r"non-singular at each equilibrium there, the signs of $\det(-J)$ at these equilibria add up to 1.",
+    "Let a compact invariant set attract every compact subset of a convex open set on which a smooth flow is "
+    r"defined. If the Jacobian $J$ is non-singular at each equilibrium, the signs of $\det(-J)$ at the equilibria "
+    "add up to 1.",
     "Hofbauer, An index theorem for dissipative semiflows, 1990",
 )
 DESCARTES = Classical(
@@ -126,15 +132,17 @@ DULAC = Classical(
 )
 LI_MULDOWNEY = Classical(
     "The theorem of Li and Muldowney",
-    "Let a continuously differentiable flow on a convex open set have a compact attractor and one equilibrium, and "
-    "let $M$ be the second additive compound of its Jacobian. If on the attractor some norm, which may depend "
-    "smoothly on the state, decreases strictly along the solutions of $v' = Mv$, that equilibrium is the attractor.",
+    "Let a continuously differentiable flow on a convex open set have exactly one equilibrium, and a compact "
+    "invariant set that attracts every compact subset. Let $M$ be the second additive compound of its Jacobian. If "
+    "on that attractor some norm, which may depend smoothly on the point, has a negative logarithmic derivative "
+    "along the solutions of $v' = Mv$, then the attractor is the equilibrium.",
     "Li and Muldowney, SIAM J. Math. Anal. 27, 1996",
 )
 KRAWCZYK = Classical(
     "Krawczyk's test",
-    "If $z - Yf(z) + (1 - Yf'(Z))(Z - z)$ lies in the interior of the box $Z$ about $z$, for some matrix $Y$, then $f$ "
-    "has exactly one zero in $Z$. The test is evaluated in ball arithmetic, which bounds every rounding error.",
+    r"Let $Z$ be a box about $z$, and let the interval matrix $D$ enclose the Jacobian of $f$ on $Z$. If $z - Yf(z) + "
+    r"(\mathrm{Id} - YD)(Z - z)$ lies in the interior of $Z$ for some matrix $Y$, then $f$ has exactly one zero in "
+    "$Z$. The test is evaluated in ball arithmetic, which bounds every rounding error.",
     "Neumaier, Interval Methods for Systems of Equations, 1990",
 )
 

@@ -60,9 +60,14 @@ def factored(expr: sp.Expr) -> sp.Expr:
     names = _decays(expr)
     product = factor(expr.xreplace(names)).xreplace({name: each for each, name in names.items()})
     if product.is_Mul and product.could_extract_minus_sign():
-        for part in product.args:
-            if part.is_Add and len({term.could_extract_minus_sign() for term in part.args}) == 2:
-                return sp.Mul(-product / part, -part)
+        for part in sorted(product.args, key=lambda each: each.is_Pow):
+            base, power = part.as_base_exp()
+            if (
+                base.is_Add
+                and power.is_odd
+                and len({term.could_extract_minus_sign() for term in base.args}) == 2
+            ):
+                return sp.Mul(-product / part, (-base) ** power)
     return product
 
 
@@ -112,6 +117,44 @@ def with_sums(expr: sp.Expr, sums: tuple[sp.Expr, ...]) -> sp.Expr:
     )
 
 
+@lru_cache(maxsize=1024)
+def with_abbreviations(expr: sp.Expr, abbreviations: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> sp.Expr:
+    """``expr`` with a symbol for each of these sums. Where one is multiplied out, a parameter in it is eliminated."""
+    for name, value in abbreviations:
+        expr = expr.xreplace({value: name, -value: -name})
+        if (
+            not value.free_symbols <= expr.free_symbols
+            or has_switches(expr)
+            or size(expr) > 10 * MAX_REGROUPED
+        ):
+            continue
+        for x in sorted(value.free_symbols, key=str):
+            if line := linear_in(value, x):
+                trial = factor(expr.xreplace({x: (name - line[1]) / line[0]}))
+                if size(trial) < size(expr):
+                    expr = factored(trial)
+                    break
+    return expr
+
+
+@lru_cache(maxsize=1024)
+def in_fractions(expr: sp.Expr) -> sp.Expr:
+    """A quotient as a sum of fractions in lowest terms, by the symbols that are not in its denominator."""
+    if has_switches(expr) or expr.has(sp.exp, sp.log) or not 4 < size(expr) <= 4 * LONGEST_PRINTED:
+        return expr
+    top, bottom = sp.fraction(factored(expr))
+    if not bottom.has(sp.Add):
+        return expr
+    multiples: dict[sp.Expr, sp.Expr] = {}
+    for shape, coefficient in terms(top, top.free_symbols - bottom.free_symbols).items():
+        fraction = factored(coefficient / bottom)
+        key = sp.Mul(
+            *(f for f in sp.Mul.make_args(fraction) if f.has(sp.Add) or f.as_base_exp()[1].is_negative)
+        )
+        multiples[key] = multiples.get(key, 0) + shape * fraction / key
+    return sp.Add(*(times(factored(multiple), key) for key, multiple in multiples.items()))
+
+
 def essence(positive: sp.Expr) -> sp.Expr | None:
     """The one factor of a positive product whose sign is not plain, with the sign that makes it positive."""
     number, product = factored(positive).as_coeff_Mul()
@@ -140,10 +183,10 @@ def times(coefficient: sp.Expr, shape: sp.Expr) -> sp.Expr:
 
 
 def shortest(expr: sp.Expr, variables: Collection[sp.Symbol] = ()) -> sp.Expr:
-    """The shortest of ``expr`` collected by the ``variables``, as it is, and in factors."""
+    """The shortest of ``expr`` collected by the ``variables``, as it is, in factors, and in fractions."""
     if expr.is_Atom or sp.count_ops(expr) > 10 * MAX_OPERATIONS:
         return expr
-    forms = [expr, factored(expr)]
+    forms = [expr, factored(expr), in_fractions(expr)]
     if not expr.free_symbols.isdisjoint(variables):
         forms.insert(0, collected(expr, variables))
     return min(forms, key=sp.count_ops)
@@ -156,6 +199,8 @@ class Visible(NamedTuple):
     premises: list[Condition]
     is_unchanged: bool = False
     """Whether the premises were factors of the expression as it was written."""
+    is_strict: bool = False
+    """Whether the form is plainly positive."""
 
 
 def visible(
@@ -169,8 +214,9 @@ def visible(
     ``bracket`` gives the symbol that stands for a premise in the result. That ``exp(-x) <= 1`` needs no premise.
     """
     goal, statement = shown.statement.goal, shown.statement
-    hidden = _decays(sp.Tuple(*statement.expressions))
+    hidden: dict[sp.Expr, sp.Expr] = {**_decays(sp.Tuple(*statement.expressions))}
     back = {name: each for each, name in hidden.items()}
+    hidden |= {1 / each: 1 / name for each, name in hidden.items()}
     stated = {each.rewritten(lambda expr: expr.xreplace(hidden)): each for each in statement.given}
     premises = [*stated, *(Condition(1 - name, ">=") for name in back)]
     premises.sort(key=lambda each: -len(each.expr.free_symbols.intersection(states)))
@@ -186,8 +232,11 @@ def visible(
         found = [each for each in found if as_written(each.form, zeros) == POSITIVE] or found
     if not found:
         return None
-    form, used, is_unchanged = min(found, key=lambda each: sp.count_ops(each.form))
-    return Visible(form.xreplace(back), [stated[each] for each in used if each in stated], is_unchanged)
+    form, used, is_unchanged, _ = min(found, key=lambda each: sp.count_ops(each.form))
+    is_strict = as_written(form, zeros) == POSITIVE
+    return Visible(
+        form.xreplace(back), [stated[each] for each in used if each in stated], is_unchanged, is_strict
+    )
 
 
 class _Division(NamedTuple):
@@ -201,9 +250,10 @@ class _Division(NamedTuple):
 
     def forms(self, expr: sp.Expr, premises: Sequence[Condition]) -> Iterator[Visible]:
         """The forms found with and without setting aside the terms whose sign is plain already."""
-        if found := self.by_factors(expr, premises):
-            yield found._replace(is_unchanged=True)
-            return
+        for form in dict.fromkeys([expr, in_fractions(expr)]):
+            if found := self.by_factors(form, premises):
+                yield found._replace(is_unchanged=True)
+                return
         if found := self.divided(expr, premises):
             yield found
         if (found and not found.premises) or size(expr) > 4 * LONGEST_PRINTED:
@@ -228,7 +278,7 @@ class _Division(NamedTuple):
         """The shortest form of ``expr`` that is non-negative as it is written, if there is one."""
         candidates = [expr]
         if size(expr) <= MAX_REGROUPED and _has_positive_factors(expr):
-            candidates.append(with_sums(factored(expr), self.sums))
+            candidates += [with_sums(factored(expr), self.sums), in_fractions(expr)]
             candidates += [collected(expr, self.states)] if size(expr) <= LONGEST_PRINTED else []
             if size(expr) <= LONGEST_PRINTED and not as_written(candidates[1], self.zeros):
                 field = Field([expr])
@@ -289,9 +339,24 @@ class Substituted(NamedTuple):
     slacks: list[sp.Symbol]
     result: sp.Expr
     tools: list[str]
+    is_partial: bool
+    """Whether the factors that are plainly positive have been left out of the result."""
 
 
-def substituted(shown: Shown) -> Substituted | None:
+def by_slacks(expr: sp.Expr, slacks: Sequence[sp.Symbol]) -> sp.Expr:
+    """``expr`` in factors, or by the powers of one slack variable if that is shorter and hides no sign."""
+    whole = factored(expr)
+    if size(whole) > MAX_REGROUPED / 3 or not slacks:
+        return whole
+    sums = (sp.Add(*(factored(c) * shape for shape, c in terms(whole, [x]).items())) for x in slacks)
+    return min([whole, *(each for each in sums if as_written(each, frozenset()))], key=sp.count_ops)
+
+
+def _slacks(expr: sp.Expr) -> set[sp.Symbol]:
+    return {x for x in expr.free_symbols if x.name.startswith("slack.")}
+
+
+def substituted(shown: Shown, abbreviations: tuple[tuple[sp.Symbol, sp.Expr], ...]) -> Substituted | None:
     """The change of variables behind a sign, unless its proof goes by cases or through bounds on functions."""
     statement, proof = shown.statement, shown.proof
     values, tools = dict(shown.substitution), []
@@ -311,6 +376,19 @@ def substituted(shown: Shown) -> Substituted | None:
             tools.append("multiplying by a polynomial with positive coefficients")
         kinds = {type(term) for each in factors for _, term in each.terms}
         tools += [tool for kind, tool in _TOOLS.items() if kind in kinds]
-    values = {x: value for x, value in values.items() if statement.goal.expr.has(x)}
-    used = {x for value in values.values() for x in value.free_symbols if x.name.startswith("slack.")}
-    return Substituted(values, sorted(used, key=str), statement.goal.expr.xreplace(values), tools)
+    goal = factored(with_abbreviations(statement.goal.expr, () if tools else abbreviations))
+    plain = sp.Mul(
+        *(
+            part
+            for part in sp.Mul.make_args(goal)
+            if as_written(part, statement.domain.may_vanish) == POSITIVE
+        )
+    )
+    is_partial = bool(goal.is_Mul and plain.has(sp.Add) and values and not tools)
+    goal = goal / plain if is_partial else goal
+    values = {x: sp.Add(*map(factored, sp.Add.make_args(value))) for x, value in values.items()}
+    needed = set().union(*(_slacks(value) for x, value in values.items() if goal.has(x)))
+    # A symbol that is not in the expression is still shown if it alone says what a slack variable is.
+    values = {x: value for x, value in values.items() if goal.has(x) or set() < _slacks(value) <= needed}
+    used = set().union(*map(_slacks, values.values()))
+    return Substituted(values, sorted(used, key=str), goal.xreplace(values), tools, is_partial)

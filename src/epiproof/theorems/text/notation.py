@@ -6,6 +6,7 @@ import math
 import re
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence, Sized
+from decimal import ROUND_DOWN, Decimal
 from typing import Any
 
 import sympy as sp
@@ -13,6 +14,7 @@ import sympy as sp
 from epiproof.checker.formulas import Reader
 from epiproof.checker.model import R0, Equations, Lag, Point, healthy, star
 from epiproof.checker.obligations import VOLTERRA, Unshown
+from epiproof.checker.signs.questions import as_written
 from epiproof.checker.signs.statements import Condition
 from epiproof.printing import name_latex, names_latex
 
@@ -43,6 +45,7 @@ _LETTERS = {
     "shortfall": r"\phi \chi \Theta",
     "inner": "p y",
     "outer": "q z",
+    "growing": r"y \upsilon \Upsilon",
     "rising": r"\psi \varphi",
     "time": r"t \theta",
 }
@@ -59,8 +62,10 @@ class Notation:
     ----------
     sums
         The sums of parameters that the equations write in brackets, the longest first.
+    differences
+        The brackets in the equations that depend on the states and have a negative term.
     is_rounded
-        Whether long numbers are rounded, as they are in a counterexample.
+        Whether long numbers are cut short, as they are in a counterexample.
     """
 
     def __init__(
@@ -86,6 +91,7 @@ class Notation:
         self._roles: dict[str, str] = {}
         self._orders: dict[frozenset[sp.Expr], list[sp.Expr]] = {}
         self.sums: tuple[sp.Expr, ...] = ()
+        self.differences: tuple[sp.Expr, ...] = ()
         self._shapes: dict[sp.Expr, int] = {sp.S.One: 0}
         self._abbreviations: dict[sp.Expr, sp.Expr] = {}
         self.is_rounded, self._time = False, ""
@@ -123,6 +129,19 @@ class Notation:
         brackets = (part for rate in model.rates.values() for part in rate.atoms(sp.Add))
         sums = {part for part in brackets if all(term in model.parameters for term in part.args)}
         notation.sums = tuple(sorted(sums, key=lambda part: (-len(part.args), sp.default_sort_key(part))))
+        factors = (
+            factor
+            for rate in model.rates.values()
+            for term in sp.Add.make_args(model.with_lags(rate))
+            for factor in sp.Mul.make_args(term)
+        )
+        notation.differences = tuple(
+            dict.fromkeys(
+                factor
+                for factor in factors
+                if factor.is_Add and notation._varies(factor) and not as_written(factor, frozenset())
+            )
+        )
         return notation
 
     def letter(self, role: str) -> str:
@@ -163,7 +182,7 @@ class Notation:
         """LaTeX for ``expr``. With ``whole``, it is not replaced by its own abbreviation."""
         expr = sp.S(expr)
         if expr.is_number and not expr.is_Rational and self.is_rounded:
-            return self.number(float(expr))
+            return _cut_short(expr)
         if not whole and expr in self._abbreviations:
             return self(self._abbreviations[expr])
         if expr.is_Add:
@@ -337,7 +356,8 @@ class Notation:
             return str(value)
         is_decimal = sp.Rational(f"{float(value):.15g}") == value
         if self.is_rounded:
-            return self.number(float(value))
+            is_short = sp.Rational(f"{float(value):.6g}") == value
+            return self.number(float(value), 6) if is_short else _cut_short(value)
         if is_decimal and (value.q > 8 or value.is_Integer):
             return self.number(float(value), 15)
         return "-" * bool(value < 0) + rf"\frac{{{abs(value.p)}}}{{{value.q}}}" if value.q > 1 else str(value)
@@ -404,6 +424,15 @@ def joined(phrases: Iterable[str]) -> str:
 def agree(items: Sized, singular: str, plural: str) -> str:
     """The words that agree in number with ``items``."""
     return singular if len(items) == 1 else plural
+
+
+def _cut_short(value: sp.Expr) -> str:
+    """The first digits of a number, and dots for the others. Unlike a rounded number, it keeps an inequality true."""
+    number = Decimal(str(value.evalf(30)))
+    power = number.adjusted() if not -4 < number.adjusted() < 6 else 0
+    mantissa = number.scaleb(-power)
+    digits = mantissa.quantize(Decimal(10) ** min(mantissa.adjusted() - 3, -1), ROUND_DOWN)
+    return rf"{digits:f}{{\ldots}}" + rf" \times 10^{{{power}}}" * bool(power)
 
 
 def _stem(tex: str) -> str:

@@ -12,7 +12,7 @@ from epiproof.checker.model import R0
 from epiproof.checker.rules.witnesses import ROOT_RADIUS, STATE_RADIUS
 from epiproof.checker.steps import Step
 from epiproof.theorems.text import claims, classical
-from epiproof.theorems.text.notation import Notation
+from epiproof.theorems.text.notation import Notation, joined
 from epiproof.theorems.text.on_solutions import equations_of
 from epiproof.theorems.text.on_threshold import linearised_stability, vector
 from epiproof.theorems.text.writer import Writer
@@ -44,9 +44,7 @@ def values(w: Writer, step: Step) -> None:
             key=("values", w.key(step)),
         )
     if w.is_first("rounding"):
-        w.say(
-            "These values are exact, and so is the arithmetic. The numbers that follow are rounded for print."
-        )
+        w.say(r"These values are exact. In what follows, dots mark a decimal that is cut short.")
 
 
 def disease_free_equilibrium(w: Writer, step: Step) -> None:
@@ -58,8 +56,7 @@ def disease_free_equilibrium(w: Writer, step: Step) -> None:
         w.say(f"In the coordinates ${vector(w, system.states)}$, the disease-free equilibrium is")
     else:
         w.say("The disease-free equilibrium is then")
-    point = r" \approx ".join(dict.fromkeys(sides))
-    w.formulas([f"{tex.letter('disease-free')} " + ("= " if len(sides) > 1 else r"\approx ") + point])
+    w.formulas([" = ".join(dict.fromkeys([tex.letter("disease-free"), *sides]))])
 
 
 def next_generation(w: Writer, step: Step) -> None:
@@ -110,8 +107,9 @@ def endemic_equilibrium(w: Writer, step: Step) -> None:
     tex = w.tex
     if w.is_first(f"equilibria {len(w.passages)}"):
         w.say(
-            f"{w.classic(classical.KRAWCZYK)}, on a box of relative radius {_power_of_ten(STATE_RADIUS)}, shows "
-            f"that {equations_of(w, point.system)} has an endemic equilibrium with"
+            f"We apply {w.classic(classical.KRAWCZYK)} to the equilibrium equations of "
+            f"{equations_of(w, point.system)}, on a box of relative radius {_power_of_ten(STATE_RADIUS)} about a "
+            "numerical solution. It shows that there is an endemic equilibrium with"
         )
     else:
         w.say("In the same way, there is an endemic equilibrium with")
@@ -133,7 +131,7 @@ def invasion(w: Writer, step: Step) -> None:
     absent, slope = tex(state), system.model.rates[state].diff(state).xreplace({state: sp.S.Zero})
     slope = system.present(system.model.with_lags(slope))
     w.say(
-        f"The rate of ${absent}$ vanishes where ${absent} = 0$. So its derivative with respect to ${absent}$ is a "
+        f"The right-hand side for ${absent}$ vanishes where ${absent} = 0$. So its derivative with respect to ${absent}$ is a "
         "characteristic root there, namely"
     )
     w.formulas([rf"{tex(slope)} \approx {tex.number(step.fact.working['growth'])} > 0"])
@@ -142,15 +140,29 @@ def invasion(w: Writer, step: Step) -> None:
 
 def unstable_root(w: Writer, step: Step) -> None:
     tex, (growth, frequency) = w.tex, step.arguments["root"]
+    z, v = tex.letter("root"), tex.letter("area")
     root = tex.number(float(growth))
-    root += rf" \pm {tex.number(abs(float(frequency)))} \, \mathrm{{i}}" if frequency else ""
-    problem = "eigenvalue problem of the Jacobian"
+    root += rf" + {tex.number(abs(float(frequency)))} \, \mathrm{{i}}" if frequency else ""
+    jacobian = tex.letter("jacobian")
     if step.fact.system.is_delayed:
-        problem = "characteristic equation of the linearised delay system"
+        delays = step.fact.system.delays[1:]
+        late = (
+            rf"\mathrm{{e}}^{{-{tex.exactly(delay)} {z}}} {jacobian}_{{{k}}}"
+            for k, delay in enumerate(delays, 1)
+        )
+        matrix = rf"\left({tex.sum([f'{jacobian}_{{0}}', *late])}\right)"
+        names = joined(f"${jacobian}_{{{k}}}$" for k in range(len(delays) + 1))
+        w.say(
+            f"Let {names} be the Jacobians at this equilibrium with respect to the present and the delayed states."
+        )
+    else:
+        matrix = jacobian
+        w.say(f"Let ${jacobian}$ be the Jacobian at this equilibrium.")
     w.say(
-        f"Applied to the {problem} at this equilibrium, {w.classic(classical.KRAWCZYK)} encloses the root "
-        rf"${tex.letter('root')} \approx {root}$ in a box of relative radius {_power_of_ten(ROOT_RADIUS)}. Its real "
-        f"part is positive, so by {linearised_stability(w)} the equilibrium is unstable."
+        f"We apply {w.classic(classical.KRAWCZYK)} to the real and imaginary parts of ${matrix} {v} = {z} {v}$, with "
+        f"one entry of ${v}$ fixed, on a box of relative radius {_power_of_ten(ROOT_RADIUS)} about a numerical "
+        rf"solution. It shows that there is a characteristic root ${z} \approx {root}$, and the whole box has "
+        rf"$\operatorname{{Re}} {z} > 0$. By {linearised_stability(w)}, the equilibrium is unstable."
     )
 
 
@@ -176,6 +188,4 @@ def conclude(w: Writer, step: Step, name: str) -> None:
     """The end of a refutation of the statement ``name``."""
     w.say(_BECAUSE.get((step.arguments["contrary"].name, name), ""))
     if stated := step.arguments["question"].hypothesis.stated:
-        w.say(f"These values satisfy {w.tex.hypothesis(stated)}, and yet the conclusion fails.")
-    else:
-        w.say("So the conclusion fails at these values.")
+        w.say(f"These values satisfy {w.tex.hypothesis(stated)}, as required.")

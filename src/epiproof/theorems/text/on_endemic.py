@@ -7,7 +7,7 @@ import sympy as sp
 from epiproof.checker.rules.equilibria import Chart, balances
 from epiproof.checker.signs.statements import Condition
 from epiproof.checker.steps import Step
-from epiproof.theorems.text import claims, classical, forms, signs
+from epiproof.theorems.text import classical, forms, signs
 from epiproof.theorems.text.notation import agree
 from epiproof.theorems.text.on_solutions import equations_of
 from epiproof.theorems.text.on_threshold import linearised_stability, vector, why_stable
@@ -20,7 +20,8 @@ def equilibrium(w: Writer, step: Step) -> str:
     point = f"${tex.letter('endemic')} = {vector(w, list(chart.point.values()))}$"
     if there := step.uses.get("exists") or step.uses.get("unique"):
         w.say(
-            f"By {w.source(there)}, there is an endemic equilibrium. Let {point} be one; its states are positive."
+            f"By {w.source(there)}, system {equations_of(w, chart.system)} has an endemic equilibrium. Let {point} "
+            "be one; its states are positive."
         )
     else:
         w.say(f"Suppose that {point} is an endemic equilibrium.")
@@ -44,7 +45,7 @@ def solved(w: Writer, chart: Chart, equations: str) -> str:
     key = tuple(chart.solved.items())
     if not key or w.displayed(key):
         return w.displayed(key) or equations
-    values = {x: forms.with_sums(value, w.tex.sums) for x, value in key}
+    values = {x: forms.with_sums(forms.factored(w.brief(value)), w.tex.sums) for x, value in key}
     if sum(map(sp.count_ops, values.values())) > forms.MAX_OPERATIONS / 2:
         w.say(
             f"Taken in turn, the equations {equations} are linear in {w.tex.listed(values)}. We eliminate these."
@@ -59,7 +60,9 @@ def solved(w: Writer, chart: Chart, equations: str) -> str:
 
 def _consequences(w: Writer, chart: Chart) -> None:
     """Short inequalities that follow because the solved symbols are positive."""
-    found = {x: short for x, value in chart.solved.items() if (short := forms.essence(value)) is not None}
+    values = {x: w.brief(value) for x, value in chart.solved.items()}
+    found = {x: short for x, value in values.items() if (short := forms.essence(value)) is not None}
+    found = {x: short for x, short in found.items() if not short.has(sp.exp)}
     found = {x: short for x, short in found.items() if Condition(short, ">") not in chart.limit.signs.given}
     if found:
         w.simpler |= {chart.solved[x]: short for x, short in found.items()}
@@ -88,6 +91,12 @@ def _jacobian(w: Writer, step: Step) -> tuple[str, str]:
         )
 
     w.symbols[key] = w.new_letter("jacobian")
+    if limit.relations.keys() - chart.system.relations.keys():
+        totals = agree(limit.relations, "total has its limiting value", "totals have their limiting values")
+        w.say(
+            f"The set on which the {totals} is convex and invariant, and contains every endemic equilibrium. We "
+            "consider the flow on that set."
+        )
     eliminated = f", with {tex.listed(limit.relations)} eliminated," * bool(limit.relations)
     w.say(
         f"In view of {equations}, the Jacobian in {tex.listed(limit.free)} at ${tex.letter('endemic')}${eliminated} is"
@@ -126,7 +135,10 @@ def routh_hurwitz(w: Writer, step: Step) -> None:
     w.say(f"We substitute {values} throughout.")
     why_stable(w, step.fact.working["stable"], chart.limit.free, f"the matrix ${name}$", name)
     if chart.limit.relations.keys() - chart.system.relations.keys():
-        w.say("Each total that converges adds one negative eigenvalue, that of its own equation.")
+        w.say(
+            "In coordinates that include the totals, the Jacobian of the whole system is block triangular. Its other "
+            "eigenvalues are those of the equations for the totals, and these are negative."
+        )
     w.say(f"By {linearised_stability(w)}, ${w.tex.letter('endemic')}$ is locally asymptotically stable.")
 
 
@@ -136,7 +148,9 @@ def descartes(w: Writer, step: Step) -> None:
     others = [x for x in working["order"] if x not in chart.system.infected]
     if others and "exists" not in step.uses:
         subject = agree(others, "it", "each in turn")
-        w.say(f"Here {tex.listed(others)} cannot be zero, since {subject} would then have a positive rate.")
+        w.say(
+            f"Here {tex.listed(others)} cannot be zero, since {subject} would then have a positive derivative."
+        )
     solved(w, chart, equations)
     mark = "" if w.is_first("descartes") else f"^{{({w.count('descartes')})}}"
     names = {k: tex.define(f"{tex.letter('descartes')}_{{{k}}}{mark}") for k in sorted(known, reverse=True)}
@@ -166,11 +180,16 @@ def descartes(w: Writer, step: Step) -> None:
 
 
 def consequence(w: Writer, step: Step) -> None:
-    follows = {
-        "endemic-unique": "",
-        "persistent": "So half of each of its states is an eventual lower bound for every positive solution.",
-    }.get(step.data["name"], "This includes local asymptotic stability.")
-    w.say(f"By {w.source(step.uses['stronger'])}, {claims.claim(w.tex, step.uses['stronger'])}.", follows)
+    source, name = w.source(step.uses["stronger"]), step.data["name"]
+    if name == "persistent":
+        w.say(
+            f"By {source}, every positive solution tends to the endemic equilibrium. So half of each of its states "
+            "is an eventual lower bound."
+        )
+    else:
+        w.say(
+            f"This is part of {source}{', since global stability includes local stability' * ('local' in name)}."
+        )
 
 
 def same_equilibria(w: Writer, step: Step) -> None:

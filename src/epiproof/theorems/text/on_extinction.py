@@ -19,7 +19,7 @@ from epiproof.checker.terms import split
 from epiproof.theorems.text import claims, classical, forms, signs
 from epiproof.theorems.text.notation import agree, joined
 from epiproof.theorems.text.on_solutions import equations_of, name_total
-from epiproof.theorems.text.on_threshold import f_minus_v, infected_block, why_stable
+from epiproof.theorems.text.on_threshold import f_minus_v, has_delayed_gains, infected_block, why_stable
 from epiproof.theorems.text.writer import Writer
 
 
@@ -64,7 +64,7 @@ def barrier(w: Writer, step: Step) -> None:
     w.say(f"By {w.classic(classical.FLUCTUATION)}, ${claims.bound(tex, form, level)}$.")
 
 
-def _integral(w: Writer, integrand: sp.Expr, delay: sp.Expr, kernel: str = "") -> str:
+def integral(w: Writer, integrand: sp.Expr, delay: sp.Expr, kernel: str = "") -> str:
     """The integral of a function of the state over the last ``delay``, with its constant factor in front."""
     tex, s = w.tex, w.tex.letter("past")
     weight, shape = split(integrand, tex.lags)
@@ -77,9 +77,7 @@ def barrier_with_memory(w: Writer, step: Step) -> None:
     entire(w, given["region"])
     name, level, decay = w.new_letter("total"), tex(given["level"]), given["decay"]
     exponent = tex.times(-decay, f"(t - {tex.letter('past')})")
-    stages = (
-        _integral(w, h, delay, rf"\mathrm{{e}}^{{{exponent}}} ") for delay, h in given["fluxes"].items()
-    )
+    stages = (integral(w, h, delay, rf"\mathrm{{e}}^{{{exponent}}} ") for delay, h in given["fluxes"].items())
     w.say("Count also those who are in a delayed stage, and let")
     w.display([f"{name} = {tex.sum([given['form'], *stages])}"])
     w.say("Then")
@@ -121,7 +119,7 @@ def _slope(w: Writer, step: Step, row: sp.Symbol, column: sp.Symbol, slope: sp.E
     """A coefficient of a linearisation, as the difference of entries of F and V where that is shorter."""
     number, system = step.arguments["free"].number, step.fact.system
     infected, candidates = number.system.infected, [forms.shortest(slope)]
-    if row in infected and column in infected and not system.is_delayed:
+    if row in infected and column in infected and not has_delayed_gains(step.arguments["free"]):
         if len(infected) == 1 and sp.count_ops(candidates[0]) > 6:
             return w.tex.define(rf"\left({f_minus_v(w)}\right)")
         place = infected.index(row), infected.index(column)
@@ -129,10 +127,14 @@ def _slope(w: Writer, step: Step, row: sp.Symbol, column: sp.Symbol, slope: sp.E
     return w.constant(min(candidates, key=sp.count_ops))
 
 
+def _linear_matrix(block: Sequence[sp.Symbol]) -> str:
+    return agree(block, "the coefficient in the linear part", "the matrix of the linear part")
+
+
 def upper_bounds(w: Writer, step: Step) -> None:
     tex, free, block = w.tex, step.arguments["free"], step.arguments["block"]
     _below_linear(w, step)
-    why_stable(w, step.fact.working["stable"], block, "the matrix of the linear part")
+    why_stable(w, step.fact.working["stable"], block, _linear_matrix(block))
     bounds = joined(f"${claims.bound(tex, x, free.point[x])}$" for x in block)
     w.say(
         f"The linear part is thus cooperative and stable, and {w.classic(classical.COMPARISON)} gives {bounds}."
@@ -144,18 +146,30 @@ def _linear_part(w: Writer, step: Step) -> str:
     return f"The linear part is {'a diagonal block of ' * (not is_whole)}{infected_block(w, step)}"
 
 
+def _has_new_infections(step: Step) -> bool:
+    number = step.arguments["free"].number
+    rows = [number.system.infected.index(x) for x in step.arguments["block"]]
+    return not number.new.extract(rows, rows).is_zero_matrix
+
+
 def extinction(w: Writer, step: Step) -> None:
     block = step.arguments["block"]
     _below_linear(w, step)
     if stable := step.fact.working["stable"]:
-        why_stable(w, stable, block, "the matrix of the linear part")
+        why_stable(w, stable, block, _linear_matrix(block))
+    elif not _has_new_infections(step):
+        minus_v = f"$-{w.tex.letter('transitions')}$"
+        w.say(f"The linear part is a diagonal block of {minus_v}, and so is cooperative and stable.")
     else:
         w.say(f"{_linear_part(w, step)}. It is cooperative, and it is stable since ${w.tex(R0)} < 1$.")
     w.say(f"By {w.classic(classical.COMPARISON)}, ${claims.zero(w.tex, block)}$.")
 
 
-def spread(w: Writer, reached: Mapping[sp.Symbol, Sequence[sp.Symbol]], positive: Step) -> None:
-    """Which states each positive one makes positive, by the inflows on the boundary."""
+def spread(
+    w: Writer, reached: Mapping[sp.Symbol, Sequence[sp.Symbol]], positive: Step, floored: Sequence[sp.Symbol]
+) -> None:
+    """Which states each positive one makes positive, by the inflows on the boundary. The ``floored`` are so anyway."""
+    reached = {seed: [seed, *(x for x in order[1:] if x not in floored)] for seed, order in reached.items()}
     while positive.data["rule"] != "positivity":
         positive = positive.uses["positive"]
     chains = [
@@ -166,9 +180,10 @@ def spread(w: Writer, reached: Mapping[sp.Symbol, Sequence[sp.Symbol]], positive
     if len(chains) > 3:
         chains = [chains[0], "and the same is true of each other state among " + w.tex.listed(reached)]
     if chains:
+        given = f" and since {w.tex.listed(floored)} {agree(floored, 'is', 'are')} positive" * bool(floored)
         w.say(
-            "On an entire solution, a state cannot vanish where its rate would then be positive. So, by "
-            f"{w.displayed(('inflows', w.key(positive)))}, {'; '.join(chains)}."
+            "On an entire solution, a state cannot vanish where its derivative would then be positive. So, by "
+            f"{w.displayed(('inflows', w.key(positive)))}{given}, {'; '.join(chains)}."
         )
 
 
@@ -189,7 +204,7 @@ def extinction_at_threshold(w: Writer, step: Step) -> None:
         rf"{_linear_part(w, step)}. It is irreducible, and since ${tex(R0)} \le 1$ none of its characteristic "
         "roots has a positive real part."
     )
-    spread(w, working["spread"], step.uses["positive"])
+    spread(w, working["spread"], step.uses["positive"], step.arguments["region"].floored)
     w.say(
         f"A state that is zero has been zero at all earlier times. So either ${claims.zero(tex, block)}$ throughout, "
         f"or {tex.listed(block)} {agree(block, 'is', 'are')} always positive. Suppose the latter."
@@ -209,7 +224,7 @@ def no_endemic_solution(w: Writer, step: Step) -> None:
 def dies_out(w: Writer, step: Step) -> None:
     extinct, limits = step.fact.working["extinct"], w.classic(classical.LIMIT_SETS, "their limit sets")
     w.say(
-        f"Solutions are bounded by {w.source(step.uses['bounded'])}, and {limits} consist of entire solutions. "
+        f"Solutions are bounded, by {w.source(step.uses['bounded'])}, and {limits} consist of entire solutions. "
         f"So {w.tex.listed(extinct)} {agree(extinct, 'tends', 'tend')} to zero on every solution."
     )
 
@@ -242,12 +257,16 @@ def cascade(
                 short = {x: w.named(forms.shortest(rate, system.lags)) for x, rate in rates.items()}
                 w.formulas([f"{tex(x)}' = {tex(rate)}" for x, rate in short.items()])
             if are_simple and group[1:]:
+                held = {x: system.held(system.rates[x], {y: target[y] for y in settled}) for x in rates}
+                is_chained = any(held[x].has(y) for x in rates for y in rates if x != y)
+                turn = "Here each equation uses the values that those before it give. " * is_chained
                 w.say(
-                    "We have used in each equation what those before it give: each is linear and stable, so its "
-                    f"only bounded entire solution is constant. Thus {values}."
+                    f"{turn}The only solutions of these linear equations that are bounded on the whole line are {values}."
                 )
             elif are_simple:
-                w.say(f"The only bounded entire solution of this linear equation is {values}.")
+                w.say(
+                    f"The only solution of this linear equation that is bounded on the whole line is {values}."
+                )
             elif group[0].kind == "linear":
                 why_stable(w, group[0].stable, list(rates), "the matrix of this linear system")
                 w.say(f"So the only bounded entire solution of the system is {values}.")
@@ -276,10 +295,10 @@ def _scalar(w: Writer, given: Signs, follows: Follows, target: Point) -> None:
 def _attracts(w: Writer, step: Step) -> None:
     hosts, point = step.uses.get("hosts"), w.tex.letter("disease-free")
     w.say(f"So ${point}$ is the only {'such ' * bool(hosts)}entire solution.")
-    w.say(f"Solutions are bounded by {w.source(step.uses['bounded'])}.")
+    w.say(f"Solutions are bounded, by {w.source(step.uses['bounded'])}.")
     if hosts:
         kept = w.tex.listed(step.arguments["hosts"].states)
-        w.say(f"Positive ones keep {kept} away from zero by {w.source(hosts)}.")
+        w.say(f"Positive ones keep {kept} away from zero, by {w.source(hosts)}.")
     limits = w.classic(classical.LIMIT_SETS, "invariance of limit sets")
     w.say(f"By the {limits}, ${point}$ is globally asymptotically stable.")
 
@@ -300,7 +319,7 @@ def lyapunov_function(w: Writer, function: Function, centre: Point) -> str:
         integrand = tex.bracketed(forms.shortest(shape).xreplace({x: u}))
         primitive = rf"\int_{{{tex(centre[x])}}}^{{{tex(x)}}} {integrand} \, d{tex(u)}"
         terms.append((tex.first_state(x), tex.times(w.constant(weight), primitive)))
-    memories = (_integral(w, h, delay) for h, delay in function.memories)
+    memories = (integral(w, h, delay) for h, delay in function.memories)
     return tex.sum([*(term for _, term in sorted(terms, key=lambda pair: pair[0])), *memories])
 
 
@@ -333,7 +352,7 @@ def disease_free_lasalle(w: Writer, step: Step) -> None:
     w.say(f"Now suppose that ${name}' = 0$ all along the solution.")
     known: list[sp.Symbol] = []
     for block, reached, (reason, faces) in working["blocks"]:
-        spread(w, reached, step.uses["bounded"])
+        spread(w, reached, step.uses["bounded"], region.floored)
         w.say(f"So if {tex.listed(block)} {agree(block, 'is', 'are')} not always zero,")
         w.say(f"{agree(block, 'it is', 'they are')} always positive.")
         _inside(w, region, faces)

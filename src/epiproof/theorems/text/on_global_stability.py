@@ -44,7 +44,7 @@ def endemic_lasalle(w: Writer, step: Step) -> None:
     _follow(w, step, known)
     w.say(
         f"Thus ${tex.letter('endemic')}$ is the only entire solution with ${name}' = 0$ that keeps all states away "
-        f"from zero. By {w.classic(classical.LASALLE)}, it is the only entire solution at all that does so."
+        f"from zero. By {w.classic(classical.LASALLE)}, no other entire solution keeps all states away from zero."
     )
     _attracts(w, step)
 
@@ -152,7 +152,9 @@ def _attracts(w: Writer, step: Step) -> None:
 def _closed(w: Writer, step: Step, states: Sequence[sp.Symbol]) -> None:
     tex, limit, chart = w.tex, step.arguments["region"].limit, step.arguments["chart"]
     point = f"${tex.letter('endemic')}$"
-    w.say(f"By {w.source(step.uses['unique'])}, there is exactly one endemic equilibrium {point}.")
+    w.say(
+        f"By {w.source(step.uses['unique'])}, system {equations_of(w, chart.system)} has exactly one endemic equilibrium {point}."
+    )
     w.say(f"We write {tex.listed(chart.point.values())} for its states.")
     if len(states) == len(limit.states):
         return
@@ -191,7 +193,7 @@ def li_muldowney(w: Writer, step: Step) -> None:
     w.say(f"The second additive compound of the Jacobian in {tex.listed(states)}, in this order, is")
     w.display(w.matrix(m, working["compound"]))
     quotients = rf"\frac{{|{v}_{{1}}|}}{{{y}}}, \frac{{|{v}_{{2}}| + |{v}_{{3}}|}}{{{z}}}"
-    w.say(f"Along ${v}' = {m} {v}$, take the norm")
+    w.say(f"For a solution ${v} = ({v}_{{1}}, {v}_{{2}}, {v}_{{3}})$ of ${v}' = {m} {v}$, take the norm")
     w.display([rf"\|{v}\| = \max\left\{{{quotients}\right\}}"])
 
     def entry(i: int, j: int) -> str:
@@ -205,8 +207,10 @@ def li_muldowney(w: Writer, step: Step) -> None:
     ]
     for which, bound, reasons in zip(("first", "second"), bounds, working["signs"], strict=True):
         w.say(f"While the {which} quotient is the larger, its logarithmic derivative is at most")
-        w.display([bound], ",")
-        w.say(agree(reasons, "which equals", "which is at most the largest of"))
+        w.display([bound])
+        w.say(agree(reasons, "This bound is", "This bound is the largest of the left sides in"))
         signs.show(w, (("", reason) for reason in reasons), negated=True)
-    w.say("So the norm decreases strictly.")
+    w.say(
+        f"So the norm decreases strictly on the attractor that {w.argued_in(step.uses['persistent'])} gives."
+    )
     _conclude(w, step, classical.LI_MULDOWNEY, states)

@@ -12,6 +12,7 @@ from epiproof.checker.signs.questions import evident
 from epiproof.checker.steps import Step
 from epiproof.checker.system import System
 from epiproof.theorems.text import classical, forms, signs
+from epiproof.theorems.text.document import reference
 from epiproof.theorems.text.notation import agree, joined
 from epiproof.theorems.text.writer import Writer
 
@@ -45,10 +46,16 @@ def without_delays(w: Writer, step: Step) -> None:
 
 def without_outputs(w: Writer, step: Step) -> None:
     decays, whole = step.fact.working["decays"], equations_of(w, step.arguments["regular"].system)
+    tex, u = w.tex, w.tex.letter("argument")
+    inputs = [f"{u}_{{{k}}}" if len(decays) > 1 else u for k, _ in enumerate(decays, 1)]
+    laws = (
+        f"${tex(x)}' = {name}(t) - {tex.times(decay, tex(x))}$"
+        for name, (x, decay) in zip(inputs, decays.items(), strict=True)
+    )
     w.say(
-        f"In {whole}, {w.tex.listed(decays)} {agree(decays, 'decays', 'decay')} linearly, at the "
-        f"{agree(decays, 'rate', 'rates')} {w.tex.listed(decays.values())}, and {agree(decays, 'does', 'do')} "
-        "not act on the remaining states. Those obey"
+        f"In {whole} we have {joined(laws)}, where {agree(decays, f'${u}$', 'each input')} is a function of the other "
+        f"states. Whatever {agree(decays, 'its sign', 'their signs')}, {tex.listed(decays)} "
+        f"{agree(decays, 'does', 'do')} not act on the remaining states. Those obey"
     )
     _show_system(w, step.fact.system)
     w.say("An equilibrium keeps its name when it is restricted to these states.")
@@ -81,6 +88,19 @@ def boundedness(w: Writer, step: Step) -> None:
         members = w.tex.listed(x for x in system.states if x in bounded)
         w.say(f"The conserved {agree(system.relations, 'total bounds', 'totals bound')} {members}.")
     sums = sum(len(each.total.weights) > 1 or each.method == "memory" for each in bounds)
+    estimates = tuple(
+        (tuple(bound.total.weights.items()), tuple(each.rate.items()))
+        for bound in bounds
+        for each in bound.estimates
+    )
+    if (earlier := w.told.setdefault((system.signs, estimates), w.passages[-1])) is not w.passages[
+        -1
+    ] and bounds:
+        w.say(
+            f"The estimates in the proof of {reference(earlier.label)} hold for this system too, since the derivatives "
+            "in them are unchanged."
+        )
+        bounds = []
     for bound in bounds:
         w.paragraph()
         members = system.states_of(sp.Tuple(*bound.total.weights))
@@ -125,7 +145,7 @@ def _bound(w: Writer, system: System, bound: Bound, is_one_of_several: bool) -> 
         w.say(rf"So ${name}$ is bounded, and $\limsup {name} \le {level}$.")
         return
     if len(branches) > 1:
-        w.say("one of the following, according to the branch of the rates:")
+        w.say("one of the following, according to the branch of the right-hand side:")
     if bound.method == "monotone":
         w.display(rf"{name}' = {_rate(w, each.rate)} \le 0" for each in branches)
         w.say(f"So ${name}$ never exceeds its initial value.")
@@ -168,7 +188,9 @@ def _gronwall(
     losses = (forms.shortest(-loss / weights[x]) for each in branches for x, loss in each.losses.items())
     rates = list(dict.fromkeys(losses))
     least = [rate for rate in rates if not any(evident(rate - other, True) for other in rates)] or [sp.S.One]
-    decay = tex.define(w.new_letter("decay")) if len(least) > 1 else least[0]
+    if len(least) > 1 and frozenset(least) not in w.symbols:
+        w.symbols[frozenset(least)] = w.new_letter("decay")
+    decay = tex.define(w.symbols[frozenset(least)]) if len(least) > 1 else least[0]
     total = tex.define(name, (7, 0))
     rests = []
     for each in branches:
@@ -191,11 +213,16 @@ def _gronwall(
         w.say(rf"By {gronwall}, ${name}$ is bounded and $\limsup {name} \le {limit}$.")
         return
     left = tex.sum([f"{name}'", forms.times(decay, total)])
+    is_relative = any(shape != 1 for each in branches for shape in each.bounded)
+    depends = "that depends only on " + ("the bounds found so far" if is_relative else "the parameters")
     is_rearranged = all(len(each.rate) == len(each.bounded) + len(each.losses) for each in branches)
     if len(weights) > 1 or minimum or not is_rearranged:
         w.say(f"So, with {minimum}," if minimum else "So")
         w.display(dict.fromkeys(rf"{left} \le {tex(w.named(rest))}" for rest in rests))
-    w.say(_why_bounded(w, branches), f"So ${left}$ is bounded above, and by {gronwall} ${name}$ is bounded.")
+    w.say(
+        _why_bounded(w, branches),
+        f"So ${left}$ is at most a constant {depends}. By {gronwall}, ${name}$ is bounded.",
+    )
 
 
 def _signs_of_losses(w: Writer, system: System, branches: Sequence[Estimate]) -> None:
@@ -203,7 +230,7 @@ def _signs_of_losses(w: Writer, system: System, branches: Sequence[Estimate]) ->
     found = {}
     for each in branches:
         for shape, coefficient in each.rate.items():
-            size = forms.shortest(-coefficient)
+            size = forms.shortest(w.brief(-coefficient))
             if shape not in (*each.bounded, *each.crowded) and not signs.is_plain(size):
                 is_strict = shape in each.losses or shape in [x**2 for x in each.crowded]
                 found[size] = signs.restated(size, system.signs, is_strict)
@@ -224,7 +251,9 @@ def _why_bounded(w: Writer, branches: Sequence[Estimate]) -> str:
     crowded = [x for x in tex.states if any(x in each.crowded for each in branches)]
     if crowded:
         squares = f"{agree(crowded, 'term', 'terms')} in {tex.listed(x**2 for x in crowded)}"
-        sentences.append(f"The negative {squares} {agree(crowded, 'outweighs', 'outweigh')} the linear ones.")
+        sentences.append(
+            f"The {squares} {agree(crowded, 'is', 'are')} negative, and a concave quadratic is bounded above."
+        )
     return " ".join(sentences)
 
 
@@ -235,9 +264,10 @@ def _denominator(w: Writer, system: System, divisor: sp.Expr, source: sp.Expr) -
         return
     (name, definition), constant = name_total(w, present), w.new_letter("bound")
     w.say(f"The denominator ${definition}$ has")
-    rate = forms.collected(rate_of(system, system.terms(present)), system.lags)
+    rate = forms.collected(w.brief(rate_of(system, system.terms(present))), system.lags)
     w.display([rf"{name}' = {tex(w.named(rate))} \ge {tex.sum([source, f'-{constant} {name}'])}"], "")
     w.say(
-        f"for some constant ${constant}$, since on a bounded solution each loss is at most a multiple of ${name}$. "
+        f"for a constant ${constant}$ that depends only on a bound of the states, since each loss is at most such a "
+        f"multiple of ${name}$. "
         f"By {w.classic(classical.GRONWALL)}, ${name}$ stays positive{' and away from zero' * (source != 0)}."
     )

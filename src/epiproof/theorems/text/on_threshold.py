@@ -58,7 +58,7 @@ def disease_free_equilibrium(w: Writer, step: Step) -> None:
     )
     w.display([f"{tex.letter('disease-free')} = {point}", *lines])
     if branches := {x: rate for x, rate in free.smooth.items() if rate != system.rates[x]}:
-        w.say("Near it the rates are smooth, with")
+        w.say("Near it the right-hand sides are smooth, with")
         w.display(f"{tex(x)}' = {tex(rate)}" for x, rate in branches.items())
     if stable := free.working.get("stable"):
         w.say("It is stable in the absence of disease, as follows.")
@@ -76,7 +76,9 @@ def next_generation(w: Writer, step: Step) -> None:
         return
     subject = f"Jacobian of the equations for {tex.listed(infected)} with respect to these states"
     if len(infected) == 1:
-        subject = f"derivative of the rate of ${tex(infected[0])}$ with respect to ${tex(infected[0])}$"
+        subject = (
+            f"derivative of the right-hand side for ${tex(infected[0])}$ with respect to ${tex(infected[0])}$"
+        )
     summed = ", summed over the delays," * system.is_delayed
     w.say(f"At ${tex.letter('disease-free')}$, the {subject}{summed} is ${f_minus_v(w)}$, with")
     w.display([*w.matrix(new, number.new), *w.matrix(transitions, number.transitions)], key="F and V")
@@ -110,11 +112,11 @@ def _splitting(w: Writer, number: Any) -> None:
             "entry off its diagonal."
         )
     moves = (-entry for (i, j), entry in sorted(number.transitions.todok().items()) if i != j)
-    entries = dict.fromkeys(map(forms.shortest, (*number.new.values(), *moves)))
+    entries = dict.fromkeys(forms.shortest(w.brief(each)) for each in (*number.new.values(), *moves))
     unclear = [signs.restated(each, number.free.signs, False) for each in entries if not signs.is_plain(each)]
     is_triangular = all(len(block.rows) == 1 for block in blocks)
     if is_triangular:
-        unclear += [reason for reason in minors if not signs.is_plain(forms.shortest(reason.expr))]
+        unclear += [reason for reason in minors if not signs.is_plain(forms.shortest(w.brief(reason.expr)))]
     if unclear and number.free.point == number.free.state:
         w.say("Indeed,")
         signs.show(w, (("", reason) for reason in unclear))
@@ -168,10 +170,16 @@ def threshold(w: Writer, step: Step) -> None:
         w.say(f"The hypothesis gives {wanted}.")
 
 
+def has_delayed_gains(free: Any) -> bool:
+    """Whether the linearised equations of the infected have a delayed term."""
+    return any(not each.is_zero_matrix for each in free.jacobians(free.system.infected)[1:])
+
+
 def linearisation(w: Writer, step: Step) -> None:
     """How the linearised equations of the infected differ from x' = (F - V) x, if they do."""
     system = step.fact.system
     dropped = [x for x in system.root.infected if x not in system.rates]
+    is_late = has_delayed_gains(step.fact)
     if not (dropped or system.is_delayed):
         return
     matrix = f"${f_minus_v(w)}$"
@@ -182,8 +190,8 @@ def linearisation(w: Writer, step: Step) -> None:
     opening = (
         f"Linearised at ${w.tex.letter('disease-free')}$, the infected equations of {equations_of(w, system)}"
     )
-    if not system.is_delayed:
-        w.say(f"{opening} have the matrix {matrix}.")
+    if not is_late:
+        w.say(f"{opening} have {'no delayed term. They have ' * system.is_delayed}the matrix {matrix}.")
         return
     w.say(
         f"{opening} are cooperative, since no delayed term has a negative coefficient. Without the delays their "
@@ -195,10 +203,10 @@ def linearisation(w: Writer, step: Step) -> None:
 def infected_block(w: Writer, step: Step) -> str:
     """The linearisation of the infected states in a step's system, as a noun."""
     system = step.fact.system
-    if system.infected == system.root.infected and not system.is_delayed:
+    if system.infected == system.root.infected and not has_delayed_gains(step.arguments["free"]):
         return f"${f_minus_v(w)}$"
     source = w.source(step.uses["free"])
-    return "the cooperative system described " + ("above" if source == "the above" else f"in {source}")
+    return "the linear system described " + ("above" if source == "the above" else f"in {source}")
 
 
 def _triangular(w: Writer, step: Step) -> None:
@@ -207,7 +215,7 @@ def _triangular(w: Writer, step: Step) -> None:
         w.say(f"The linearisation at ${w.tex.letter('disease-free')}$ is {infected_block(w, step)}.")
         return
     w.say(
-        "The rates of the infected states vanish when these states do, so the linearisation of "
+        "The right-hand sides for the infected states vanish with these states, so the linearisation of "
         f"{equations_of(w, system)} at ${w.tex.letter('disease-free')}$ is block triangular. Its block in "
         f"{w.tex.listed(system.infected)} is {infected_block(w, step)}."
     )
@@ -224,14 +232,17 @@ def disease_free_stability(w: Writer, step: Step) -> None:
     if ("uninfected", system) in w.symbols and not system.is_delayed:
         w.say("The block of the uninfected states was shown above to be stable.")
     elif working["others"]:
-        summed = ", with its delayed terms added in," * system.is_delayed
+        is_late = any(
+            not each.is_zero_matrix for each in step.arguments["free"].jacobians(working["others"])[1:]
+        )
+        summed = ", with its delayed terms added in," * is_late
         why_stable(
             w, working["stable"], working["others"], f"the block in {tex.listed(working['others'])}{summed}"
         )
-        w.say(
-            "Delays occur only off the diagonal blocks or in cooperative ones, and do not matter."
-            * system.is_delayed
-        )
+        if is_late:
+            w.say(
+                "Each of its irreducible blocks is cooperative or has no delayed term, so it is stable with the delays too."
+            )
     w.say(f"By {linearised_stability(w)}, ${tex.letter('disease-free')}$ is locally asymptotically stable.")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import sympy as sp
@@ -15,6 +16,7 @@ from epiproof.checker.rules.conclusions import Conclusion
 from epiproof.checker.steps import Step
 from epiproof.theorems.text import (
     claims,
+    forms,
     on_counterexamples,
     on_endemic,
     on_extinction,
@@ -22,9 +24,10 @@ from epiproof.theorems.text import (
     on_persistence,
     on_solutions,
     on_threshold,
+    signs,
 )
-from epiproof.theorems.text.document import Document, Passage
-from epiproof.theorems.text.notation import Notation, joined
+from epiproof.theorems.text.document import Display, Document, Passage, reference
+from epiproof.theorems.text.notation import Notation, agree, joined
 from epiproof.theorems.text.writer import Writer
 
 _ARGUED_IN = (on_solutions, on_threshold, on_extinction, on_persistence, on_endemic, on_global_stability)
@@ -71,8 +74,15 @@ def document(certificates: Sequence[Checked], remarks: Sequence[str] = ()) -> Do
             w.key(step)
     certificates = _in_order(w, certificates)
     _introduction(w, certificates)
-    for checked in certificates:
-        (_theorem if checked.data["holds"] else _proposition)(w, checked)
+    implied = {id(checked): _stronger(checked, certificates) for checked in certificates}
+    for checked in sorted(certificates, key=lambda each: implied[id(each)] is not None):
+        if stronger := implied[id(checked)]:
+            w.begin("Theorem", claims.theorem(w.tex, checked, is_alone=False), checked.data["name"])
+            w.say(
+                f"This is part of {w.source(stronger.last[0])}, since global stability includes local stability."
+            )
+        else:
+            (_theorem if checked.data["holds"] else _proposition)(w, checked)
     w.begin()
     w.say(*remarks)
     content = json.dumps([checked.data for checked in certificates], sort_keys=True).encode()
@@ -115,6 +125,20 @@ def _in_order(w: Writer, certificates: Sequence[Checked]) -> list[Checked]:
     for checked in certificates:
         place(checked)
     return ordered
+
+
+def _stronger(checked: Checked, certificates: Sequence[Checked]) -> Checked | None:
+    """The global theorem that implies a local one whose Hurwitz determinants are too long to print, if it is here."""
+    steps = (step for step in checked.steps if step.data["rule"] == "routh-hurwitz")
+    reasons = (reason for step in steps for block in step.fact.working["stable"] for reason in block.positive)
+    if not checked.data["holds"] or all(
+        forms.size(reason.expr) <= 3 * forms.LONGEST_PRINTED for reason in reasons
+    ):
+        return None
+    alike = (
+        each for each in certificates if each.data["holds"] and each.data["given"] == checked.data["given"]
+    )
+    return next((each for each in alike if each.data["name"] == "endemic-global"), None)
 
 
 def _abbreviated(w: Writer, model: Equations) -> tuple[dict[sp.Symbol, sp.Expr], dict[str, sp.Expr]]:
@@ -162,20 +186,23 @@ def _introduction(w: Writer, certificates: Sequence[Checked]) -> None:
     if helpers:
         w.say("where")
         w.display(f"{tex(sp.Symbol(name))} = {tex(value, whole=True)}" for name, value in helpers.items())
-    standing = [c for c in certificates[0].question.hypothesis.stated if not c.expr.has(R0)]
+    hypothesis = certificates[0].question.hypothesis
+    standing = [c for c in hypothesis.stated if not c.expr.has(R0)]
     w.say(
-        f"The parameters satisfy {tex.hypothesis(standing)}, and are otherwise positive."
-        if standing
-        else "All parameters are positive."
+        f"The parameters satisfy {tex.hypothesis(standing)}, and are positive unless this says otherwise."
+        if hypothesis.zeros or hypothesis.may_vanish
+        else f"All parameters are positive{f', with {tex.hypothesis(standing)}' * bool(standing)}."
     )
+    signs.of_abbreviations(w, [sp.Symbol(name) for name in helpers], model, standing)
     if levels := joined(f"${tex(form, whole=True)} = {tex(level)}$" for level, form in model.totals):
         w.say(
-            f"We work on the set where {levels}. It is invariant, since there the rates in each total add up to zero."
+            f"We work on the set where {levels}. It is invariant, since there the derivative of each total is zero."
         )
     names, rules = (
         {checked.data["name"] for checked in certificates},
         {step.data["rule"] for c in certificates for step in c.steps},
     )
+    w.say(f"We call {tex.listed(model.rates)} the {agree(model.rates, 'state', 'states')}.")
     if names != {"bounded"}:
         verb = "states are" if model.infected[1:] else "state is"
         w.say(
@@ -183,7 +210,8 @@ def _introduction(w: Writer, certificates: Sequence[Checked]) -> None:
             "positive and no other is negative."
         )
     if any(step.fact.system.is_delayed for checked in certificates for step in checked.steps):
-        w.say("Initial data are continuous functions on the interval of the longest delay.")
+        delays = sp.Max(*(lag.delay for lag in model.lags.values() if lag.delay != 0), evaluate=False)
+        w.say(f"Initial data are continuous functions on $[-{tex.bracketed(delays)}, 0]$.")
     if names & {"disease-free-global", "endemic-global", "persistent"}:
         w.say("Initial data are positive if every state is.")
     laws = any(step.fact.working.get("laws") for checked in certificates for step in checked.steps)
@@ -194,8 +222,12 @@ def _introduction(w: Writer, certificates: Sequence[Checked]) -> None:
         w.say(
             f"An entire solution is one that is defined, non-negative and bounded for all real ${tex.letter('time')}$"
             f"{', with every denominator bounded away from zero' * divisors}. Equilibria are entire solutions, and "
-            "the limit set of a bounded solution consists of them."
+            "so are the solutions in the limit set of a bounded one."
         )
+        if any(getattr(step.fact, "floored", ()) for c in certificates for step in c.steps) or not (
+            rules.isdisjoint(("host-persistence", "endemic-lasalle"))
+        ):
+            w.say("A solution keeps a state away from zero if that state has a positive infimum on it.")
     for checked in [each for each in certificates if each.question.hypothesis.on_r0][:1]:
         if not checked.data["holds"] or all(step.data["rule"] != "next-generation" for step in checked.steps):
             w.say(
@@ -286,6 +318,31 @@ def _state(w: Writer, kind: str, statement: str, last: Sequence[Step], checked: 
         _tell(w, step, not checked.data["holds"])
         for each in _stated_by(step):
             w.told.setdefault((w.key(each), "stated"), passage)
+    _shorten_if_repeated(w, passage)
+
+
+def _shorten_if_repeated(w: Writer, passage: Passage) -> None:
+    """Refer to an earlier proof, if this one differs from it only in its references."""
+
+    def parts(each: Passage) -> list[str]:
+        return re.split("(⟦.*?⟧)", " ".join(str(item) for paragraph in each.paragraphs for item in paragraph))
+
+    new = parts(passage)
+    if (
+        any(isinstance(item, Display) for each in passage.paragraphs for item in each)
+        or len("".join(new)) < 400
+    ):
+        return
+    for earlier in w.passages[:-1]:
+        if earlier.kind and (old := parts(earlier))[::2] == new[::2]:
+            pairs = dict.fromkeys(
+                f"{a} in place of {b}" for a, b in zip(new[1::2], old[1::2], strict=True) if a != b
+            )
+            changes = f", with {joined(pairs)}" * bool(pairs)
+            passage.paragraphs = [
+                [f"The proof of {reference(earlier.label)} applies word for word{changes}."]
+            ]
+            return
 
 
 def _theorem(w: Writer, checked: Checked) -> None:
@@ -295,7 +352,7 @@ def _theorem(w: Writer, checked: Checked) -> None:
     if last.data["rule"] == "bounded-solutions" and all(
         each.arguments["bounded"].is_uniform for each in checked.last
     ):
-        statement += " One eventual bound serves all solutions."
+        statement += " Solutions are uniformly ultimately bounded."
     if last.data["rule"] == "persistent-infection" and not others:
         system = last.fact.system
         more = [x for x in last.arguments["persistent"].states if x not in system.infected]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import sympy as sp
 
+from epiproof.checker.model import Equations
+from epiproof.checker.signs.problem import POSITIVE
 from epiproof.checker.signs.questions import Reason, Shown, Signs, as_written, evident
 from epiproof.checker.signs.statements import Condition, Statement
 from epiproof.theorems.text import forms
@@ -30,6 +32,30 @@ def restated(expr: sp.Expr, signs: Signs, strict: bool = True) -> Reason:
     return find(expr) or Reason(expr, (Shown(statement, {}),))
 
 
+def of_abbreviations(
+    w: Writer, names: Sequence[sp.Symbol], model: Equations, given: Sequence[Condition]
+) -> None:
+    """Show once that the author's sums of constants are positive, so that later formulas may keep their names."""
+    tex, positive = w.tex, []
+    for name in names:
+        value = model.helpers[name.name]
+        if not value.is_Add or not value.free_symbols <= set(model.parameters) or value.atoms(sp.Function):
+            continue
+        zeros = frozenset(
+            x for each in given if each.relation != ">" for x in (each.expr, -each.expr) if x.is_Symbol
+        )
+        shown = Shown(Statement(Condition(value, ">"), tuple(given)), {})
+        if as_written(value, zeros) == POSITIVE:
+            positive.append((name, value))
+        elif not zeros and all(each.relation != "==" for each in given):
+            found = forms.visible(shown, (), (), lambda premise: tex.define(tex.bracketed(premise), (7, 0)))
+            if found and found.is_strict:
+                w.say("Hence")
+                w.formulas([f"{tex(name)} = {tex(found.form)} > 0"], LINE)
+                positive.append((name, value))
+    w.positive = tuple(positive)
+
+
 def show(
     w: Writer,
     items: Iterable[tuple[str, Reason]],
@@ -43,17 +69,31 @@ def show(
     The premises that are ``known`` have just been stated, and are not repeated.
     """
     tex, lines, premises, unclear = w.tex, [], [], []
+    used: dict[sp.Expr, forms.Visible] = {}
 
     def bracket(premise: sp.Expr) -> sp.Symbol:
         return tex.define(tex.bracketed(w.origins.get(premise, premise)), (7, 0))
 
+    def simplified(premise: Condition) -> Condition:
+        short = w.brief(w.simpler.get(premise.expr, premise.expr))
+        if premise.expr in w.origins and premise.expr not in w.simpler:
+            w.origins[short] = w.origins[premise.expr]
+        return premise if premise.expr in known else premise._replace(expr=short)
+
     for left, reason in items:
         for shown in reason.branches:
-            simpler = tuple(
-                each.rewritten(lambda expr: w.simpler.get(expr, expr)) for each in shown.statement.given
-            )
-            briefer = shown._replace(statement=replace(shown.statement, given=simpler))
-            goal, found = shown.statement.goal, forms.visible(briefer, tex.lags, tex.sums, bracket)
+            goal, given = shown.statement.goal.rewritten(w.brief), map(simplified, shown.statement.given)
+            briefer = shown._replace(statement=replace(shown.statement, goal=goal, given=tuple(given)))
+            found = forms.visible(briefer, tex.lags, tex.sums, bracket)
+            if not found and briefer.statement != shown.statement:
+                found = forms.visible(shown, tex.lags, tex.sums, bracket)
+            brackets = _positive_brackets(w, shown.statement, bracket)
+            if short_cut := _by_brackets(w, briefer, brackets, bracket):
+                if not found or sp.count_ops(short_cut.form) < sp.count_ops(found.form):
+                    found, used = (
+                        short_cut,
+                        used | {each: brackets[each] for each in brackets if goal.expr.has(each)},
+                    )
             sides = [left] if left else []
             if not found or (not left and found.premises and not found.is_unchanged):
                 short = forms.with_sums(forms.shortest(goal.expr, tex.lags), tex.sums)
@@ -69,10 +109,50 @@ def show(
     label = w.display(dict.fromkeys(lines), "," if premises else ".", key)
     if premises:
         _conditions(w, "because", premises)
+    _why_positive(w, used)
     for left, shown in unclear:
         is_short = width(left) < LINE / 2
         _explain(w, shown, f"${left}$" if is_short else "this expression", negated)
     return label
+
+
+def _positive_brackets(
+    w: Writer, statement: Statement, name: Callable[[sp.Expr], sp.Symbol]
+) -> dict[sp.Expr, forms.Visible]:
+    """The author's differences, such as a reduced contact rate, that the hypothesis alone makes positive."""
+    given = tuple(each for each in statement.given if each.expr.free_symbols.isdisjoint(w.tex.lags))
+    found = {}
+    for each in w.tex.differences:
+        if statement.goal.expr.has(each):
+            alone = replace(statement, goal=Condition(each, ">"), given=given)
+            if (form := forms.visible(Shown(alone, {}), w.tex.lags, w.tex.sums, name)) and form.is_strict:
+                found[each] = form
+    return found
+
+
+def _by_brackets(
+    w: Writer, shown: Shown, brackets: Collection[sp.Expr], name: Callable[[sp.Expr], sp.Symbol]
+) -> forms.Visible | None:
+    """A form that shows the sign and keeps these positive brackets whole."""
+    if not brackets:
+        return None
+    goal = shown.statement.goal.rewritten(lambda expr: expr.xreplace({each: name(each) for each in brackets}))
+    return forms.visible(
+        shown._replace(statement=replace(shown.statement, goal=goal)), w.tex.lags, w.tex.sums, name
+    )
+
+
+def _why_positive(w: Writer, brackets: Mapping[sp.Expr, forms.Visible]) -> None:
+    earlier = dict.fromkeys(filter(None, (w.displayed(("positive", each)) for each in brackets)))
+    new = {each: found for each, found in brackets.items() if not w.displayed(("positive", each))}
+    if earlier:
+        w.say(f"Here we have used {joined(earlier)}.")
+    for k, (each, found) in enumerate(new.items()):
+        w.say("We have also used" if k or earlier else "Here we have used")
+        line = f"{w.tex(each)} = {_signed(w, found.form, False)} > 0"
+        w.display([line], "," if found.premises else ".", ("positive", each))
+        if found.premises:
+            _conditions(w, "which holds since", found.premises)
 
 
 def _signed(w: Writer, form: sp.Expr, negated: bool) -> str:
@@ -91,7 +171,10 @@ def _conditions(w: Writer, opening: str, premises: Iterable[Condition]) -> None:
 
 def _explain(w: Writer, shown: Shown, subject: str, negated: bool) -> None:
     """Say why an expression has its sign, where no short form of it shows that."""
-    tex, given, change = w.tex, shown.statement.given, forms.substituted(shown)
+    tex, given, change = w.tex, shown.statement.given, forms.substituted(shown, w.positive)
+    if change and not change.tools:
+        symbols = sp.Tuple(*change.values, *change.values.values(), change.result).free_symbols
+        given = tuple(each for each in given if not w.brief(each.expr).free_symbols.isdisjoint(symbols))
     if given:
         _conditions(w, f"For the sign of {subject}, we use", given)
     if change is None:
@@ -116,18 +199,25 @@ def _explain(w: Writer, shown: Shown, subject: str, negated: bool) -> None:
                 f"with {agree(slacks, 'a slack variable', 'slack variables')} {tex.listed(slacks.values())}, "
                 "positive for a strict inequality and otherwise non-negative."
             )
-    result, count = change.result.xreplace(slacks), forms.size(change.result)
-    opening = (
-        f"{'Then, over' if change.values else 'Over'} a common denominator, {'minus ' * negated}{subject} is"
-    )
-    if count <= forms.LONGEST_PRINTED and (change.values or change.tools):
+    result, count = forms.by_slacks(change.result, change.slacks).xreplace(slacks), forms.size(change.result)
+    subject = f"the negative of {subject}" if negated else subject
+    subject += ", without its positive factors," * change.is_partial
+    opening = f"Then {subject} is" if change.values else f"Over a common denominator, {subject} is"
+    if (
+        count <= forms.MAX_REGROUPED
+        and sp.count_ops(result) <= 2 * forms.MAX_OPERATIONS
+        and (change.values or change.tools)
+    ):
         w.say(opening)
-        w.display([tex(w.named(forms.factored(result)))])
+        w.display([tex(w.named(result))])
     else:
         w.say(f"{opening} a quotient of polynomials{f' with {count} terms in all' * (count < 10**9)}.")
     if change.tools:
         w.say(f"Its sign follows by {joined(change.tools)}, in a decomposition that the certificate gives.")
     elif evident(result, False):
-        w.say("No coefficient of the numerator or the denominator is negative.")
+        strictly = ", and some term is free of the variables that may be zero" * (
+            shown.statement.goal.relation == ">" and any(each.relation == ">=" for each in given)
+        )
+        w.say(f"None of its coefficients is negative{strictly}.")
     else:
         w.say("The certificate factors it, and finds the sign of each factor from its coefficients.")

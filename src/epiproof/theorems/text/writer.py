@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import sympy as sp
 
+from epiproof.checker.obligations import vanishes
 from epiproof.checker.signs.questions import as_written
 from epiproof.checker.steps import Step
 from epiproof.checker.terms import split
@@ -37,6 +38,8 @@ class Writer:
         For a positive expression, a shorter one that the text has shown to be positive in consequence.
     symbols
         The symbol that has been given to a total or a matrix.
+    positive
+        The author's abbreviations that are sums of constants and have been shown to be positive, with their values.
     """
 
     def __init__(self, tex: Notation) -> None:
@@ -48,6 +51,7 @@ class Writer:
         self.given: tuple[str, ...] = ()
         self.simpler: dict[sp.Expr, sp.Expr] = {}
         self.symbols: dict[Hashable, str] = {}
+        self.positive: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
         self._keys: dict[int, Hashable] = {}
         self._labels: dict[Hashable, str] = {}
         self._counts: Counter[str] = Counter()
@@ -84,9 +88,10 @@ class Writer:
 
     def new_letter(self, role: str, is_one_of_several: bool = False) -> str:
         """A symbol for one more thing of this role. All but a lone first one have an index."""
-        is_bare = self.is_first(role) and not is_one_of_several
-        letter = self.tex.letter(role)
-        return letter if is_bare else f"{letter}_{{{self._counts[role]}}}"
+        if self.is_first(role) and not is_one_of_several:
+            return self.tex.letter(role)
+        self._counts[f"indexed {role}"] += 1
+        return f"{self.tex.letter(role)}_{{{self._counts[f'indexed {role}']}}}"
 
     def display(self, formulas: Iterable[str], end: str = ".", key: Hashable = None) -> str:
         """Display formulas, and the long constants that they name. Returns a reference, which ``key`` finds again."""
@@ -131,9 +136,18 @@ class Writer:
             passage.label
         )
 
+    def argued_in(self, step: Step) -> str:
+        """The proof in which an earlier step has been shown, for a fact that its statement leaves out."""
+        source = self.source(step)
+        return source if source.startswith("the ") else f"the proof of {source}"
+
+    def brief(self, expr: sp.Expr) -> sp.Expr:
+        """``expr`` in the author's positive abbreviations, even where they have been multiplied out."""
+        return forms.with_abbreviations(expr, self.positive)
+
     def named(self, expr: sp.Expr) -> sp.Expr:
         """``expr`` with names for its long constants. The next display defines those that are new."""
-        expr = forms.with_sums(expr, self.tex.sums)
+        expr = forms.with_sums(self.brief(expr), self.tex.sums)
         is_long = width(self.tex(expr)) > LINE * 2 / 3
         found = []
         for term in (forms.with_sums(each, self.tex.sums) for each in self.tex.terms(expr)):
@@ -161,14 +175,21 @@ class Writer:
         return -self._name(-value) if is_negative else self._name(value)
 
     def _name(self, value: sp.Expr) -> sp.Symbol:
-        if value not in self._names:
-            self._names[value] = self.tex.define(self.new_letter("constant", True), (2, len(self._names)))
-            self._undefined.append(f"{self.tex(self._names[value])} = {self.tex(value)}")
-        return self._names[value]
+        same = (
+            name
+            for each, name in self._names.items()
+            if each.free_symbols == value.free_symbols and vanishes(each - value)
+        )
+        if (name := next(same, None)) is None:
+            name = self._names[value] = self.tex.define(
+                self.new_letter("constant", True), (2, len(self._names))
+            )
+            self._undefined.append(f"{self.tex(name)} = {self.tex(value)}")
+        return name
 
     def matrix(self, name: str, matrix: sp.Matrix) -> list[str]:
         """Formulas that give a matrix: whole if it fits a line, with names for long entries, or entry by entry."""
-        matrix = matrix.applyfunc(forms.shortest)
+        matrix = matrix.applyfunc(lambda entry: forms.shortest(self.brief(entry)))
         whole = f"{name} = {self.tex.matrix(matrix)}"
         if matrix.shape == (1, 1) or (matrix.cols <= MAX_COLUMNS and width(whole) <= LINE):
             return [whole]
