@@ -131,8 +131,8 @@ def invasion(w: Writer, step: Step) -> None:
     absent, slope = tex(state), system.model.rates[state].diff(state).xreplace({state: sp.S.Zero})
     slope = system.present(system.model.with_lags(slope))
     w.say(
-        f"The right-hand side for ${absent}$ vanishes where ${absent} = 0$. So its derivative with respect to ${absent}$ is a "
-        "characteristic root there, namely"
+        f"The right-hand side for ${absent}$ vanishes where ${absent} = 0$. So its derivative with respect "
+        f"to ${absent}$ is a characteristic root there, namely"
     )
     w.formulas([rf"{tex(slope)} \approx {tex.number(step.fact.working['growth'])} > 0"])
     w.say(f"By {linearised_stability(w)}, the equilibrium is unstable.")

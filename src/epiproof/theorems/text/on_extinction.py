@@ -117,7 +117,7 @@ def _below_linear(w: Writer, step: Step) -> list[str]:
 
 def _slope(w: Writer, step: Step, row: sp.Symbol, column: sp.Symbol, slope: sp.Expr) -> sp.Expr:
     """A coefficient of a linearisation, as the difference of entries of F and V where that is shorter."""
-    number, system = step.arguments["free"].number, step.fact.system
+    number = step.arguments["free"].number
     infected, candidates = number.system.infected, [forms.shortest(slope)]
     if row in infected and column in infected and not has_delayed_gains(step.arguments["free"]):
         if len(infected) == 1 and sp.count_ops(candidates[0]) > 6:
@@ -261,7 +261,8 @@ def cascade(
                 is_chained = any(held[x].has(y) for x in rates for y in rates if x != y)
                 turn = "Here each equation uses the values that those before it give. " * is_chained
                 w.say(
-                    f"{turn}The only solutions of these linear equations that are bounded on the whole line are {values}."
+                    f"{turn}The only solutions of these linear equations that are bounded on the whole line "
+                    f"are {values}."
                 )
             elif are_simple:
                 w.say(

@@ -153,7 +153,8 @@ def _closed(w: Writer, step: Step, states: Sequence[sp.Symbol]) -> None:
     tex, limit, chart = w.tex, step.arguments["region"].limit, step.arguments["chart"]
     point = f"${tex.letter('endemic')}$"
     w.say(
-        f"By {w.source(step.uses['unique'])}, system {equations_of(w, chart.system)} has exactly one endemic equilibrium {point}."
+        f"By {w.source(step.uses['unique'])}, system {equations_of(w, chart.system)} has exactly one "
+        f"endemic equilibrium {point}."
     )
     w.say(f"We write {tex.listed(chart.point.values())} for its states.")
     if len(states) == len(limit.states):

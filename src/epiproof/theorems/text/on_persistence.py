@@ -33,8 +33,9 @@ def host_persistence(w: Writer, step: Step) -> None:
     )
     signs.show(w, [("", working["growth"])])
     w.say(
-        f"That right-hand side is non-negative where ${host} = 0$. So a positive ${host}$ grows exponentially for as long as a "
-        "solution stays near this equilibrium, and no such solution stays there. Solutions are uniformly ultimately bounded, by "
+        f"That right-hand side is non-negative where ${host} = 0$. So a positive ${host}$ grows exponentially for as "
+        "long as a solution stays near this equilibrium, and no such solution stays there. Solutions are uniformly "
+        "ultimately bounded, by "
         f"{w.source(step.uses['bounded'])}. So by {w.classic(classical.PERSISTENCE)}, a compact invariant set with "
         f"${host} > 0$ attracts the solutions with ${host} > 0$. Half of its least ${host}$ is an eventual lower bound."
     )

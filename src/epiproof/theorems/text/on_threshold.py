@@ -241,7 +241,8 @@ def disease_free_stability(w: Writer, step: Step) -> None:
         )
         if is_late:
             w.say(
-                "Each of its irreducible blocks is cooperative or has no delayed term, so it is stable with the delays too."
+                "Each of its irreducible blocks is cooperative or has no delayed term, so it is stable with the "
+                "delays too."
             )
     w.say(f"By {linearised_stability(w)}, ${tex.letter('disease-free')}$ is locally asymptotically stable.")
 

@@ -7,11 +7,7 @@ import json
 import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
 
-import sympy as sp
-
 from epiproof.checker.certificate import Checked
-from epiproof.checker.model import R0, Equations
-from epiproof.checker.obligations import vanishes
 from epiproof.checker.rules.conclusions import Conclusion
 from epiproof.checker.steps import Step
 from epiproof.theorems.text import (
@@ -24,10 +20,10 @@ from epiproof.theorems.text import (
     on_persistence,
     on_solutions,
     on_threshold,
-    signs,
 )
 from epiproof.theorems.text.document import Display, Document, Passage, reference
-from epiproof.theorems.text.notation import Notation, agree, joined
+from epiproof.theorems.text.introduction import introduce
+from epiproof.theorems.text.notation import Notation, joined
 from epiproof.theorems.text.writer import Writer
 
 _ARGUED_IN = (on_solutions, on_threshold, on_extinction, on_persistence, on_endemic, on_global_stability)
@@ -52,13 +48,6 @@ _NEW_PARAGRAPH = (
     "dulac",
     "li-muldowney",
 )
-_ON_ENTIRE_SOLUTIONS = (
-    *_LEMMAS[1:],
-    "barrier",
-    "extinction",
-    "extinction-at-threshold",
-    "disease-free-lasalle",
-)
 
 
 def document(certificates: Sequence[Checked], remarks: Sequence[str] = ()) -> Document:
@@ -73,7 +62,7 @@ def document(certificates: Sequence[Checked], remarks: Sequence[str] = ()) -> Do
         for step in checked.steps:
             w.key(step)
     certificates = _in_order(w, certificates)
-    _introduction(w, certificates)
+    introduce(w, certificates)
     implied = {id(checked): _stronger(checked, certificates) for checked in certificates}
     for checked in sorted(certificates, key=lambda each: implied[id(each)] is not None):
         if stronger := implied[id(checked)]:
@@ -139,100 +128,6 @@ def _stronger(checked: Checked, certificates: Sequence[Checked]) -> Checked | No
         each for each in certificates if each.data["holds"] and each.data["given"] == checked.data["given"]
     )
     return next((each for each in alike if each.data["name"] == "endemic-global"), None)
-
-
-def _abbreviated(w: Writer, model: Equations) -> tuple[dict[sp.Symbol, sp.Expr], dict[str, sp.Expr]]:
-    """The equations in the author's abbreviations, and the definitions of those that they use."""
-    helpers = {name: model.with_lags(value) for name, value in model.helpers.items()}
-    helpers = {name: value for name, value in helpers.items() if value.free_symbols and not value.is_Atom}
-    back = {sp.Symbol(name): value for name, value in helpers.items()}
-
-    def short(expr: sp.Expr, own: str = "") -> sp.Expr:
-        terms = w.tex.terms(expr)
-        for name, value in sorted(helpers.items(), key=lambda pair: -sp.count_ops(pair[1])):
-            if name != own and value != helpers.get(own) and not value.is_Add:
-                tried = [term.subs(value, sp.Symbol(name)) for term in terms]
-                terms = [
-                    new if vanishes(new.xreplace(back) - old.xreplace(back)) else old
-                    for new, old in zip(tried, terms, strict=True)
-                ]
-        w.tex.keep_order(terms)
-        return sp.Add(*terms)
-
-    rates = {x: short(model.with_lags(rate)) for x, rate in model.rates.items()}
-    used: dict[str, sp.Expr] = {}
-    while True:
-        parts = sp.Tuple(*rates.values(), *used.values())
-        sums = parts.atoms(sp.Add)
-        new = [
-            n
-            for n, v in helpers.items()
-            if n not in used and (parts.has(sp.Symbol(n)) or v in sums or -v in sums)
-        ]
-        if not new:
-            return rates, used
-        used |= {name: short(helpers[name], name) for name in new}
-
-
-def _introduction(w: Writer, certificates: Sequence[Checked]) -> None:
-    tex, model = w.tex, certificates[0].question.model
-    rates, helpers = _abbreviated(w, model)
-    for name, value in helpers.items():
-        if value.is_Add:
-            tex.abbreviate(sp.Symbol(name), model.with_lags(model.helpers[name]))
-    w.begin()
-    w.say("Consider the system")
-    w.display((f"{tex(x)}' = {tex(rate)}" for x, rate in rates.items()), "," if helpers else ".", key="model")
-    if helpers:
-        w.say("where")
-        w.display(f"{tex(sp.Symbol(name))} = {tex(value, whole=True)}" for name, value in helpers.items())
-    hypothesis = certificates[0].question.hypothesis
-    standing = [c for c in hypothesis.stated if not c.expr.has(R0)]
-    w.say(
-        f"The parameters satisfy {tex.hypothesis(standing)}, and are positive unless this says otherwise."
-        if hypothesis.zeros or hypothesis.may_vanish
-        else f"All parameters are positive{f', with {tex.hypothesis(standing)}' * bool(standing)}."
-    )
-    signs.of_abbreviations(w, [sp.Symbol(name) for name in helpers], model, standing)
-    if levels := joined(f"${tex(form, whole=True)} = {tex(level)}$" for level, form in model.totals):
-        w.say(
-            f"We work on the set where {levels}. It is invariant, since there the derivative of each total is zero."
-        )
-    names, rules = (
-        {checked.data["name"] for checked in certificates},
-        {step.data["rule"] for c in certificates for step in c.steps},
-    )
-    w.say(f"We call {tex.listed(model.rates)} the {agree(model.rates, 'state', 'states')}.")
-    if names != {"bounded"}:
-        verb = "states are" if model.infected[1:] else "state is"
-        w.say(
-            f"The infected {verb} {tex.listed(model.infected)}. An equilibrium is endemic if every infected state is "
-            "positive and no other is negative."
-        )
-    if any(step.fact.system.is_delayed for checked in certificates for step in checked.steps):
-        delays = sp.Max(*(lag.delay for lag in model.lags.values() if lag.delay != 0), evaluate=False)
-        w.say(f"Initial data are continuous functions on $[-{tex.bracketed(delays)}, 0]$.")
-    if names & {"disease-free-global", "endemic-global", "persistent"}:
-        w.say("Initial data are positive if every state is.")
-    laws = any(step.fact.working.get("laws") for checked in certificates for step in checked.steps)
-    if laws or not rules.isdisjoint(_ON_ENTIRE_SOLUTIONS):
-        divisors = any(
-            getattr(step.fact, "divisors", ()) for checked in certificates for step in checked.steps
-        )
-        w.say(
-            f"An entire solution is one that is defined, non-negative and bounded for all real ${tex.letter('time')}$"
-            f"{', with every denominator bounded away from zero' * divisors}. Equilibria are entire solutions, and "
-            "so are the solutions in the limit set of a bounded one."
-        )
-        if any(getattr(step.fact, "floored", ()) for c in certificates for step in c.steps) or not (
-            rules.isdisjoint(("host-persistence", "endemic-lasalle"))
-        ):
-            w.say("A solution keeps a state away from zero if that state has a positive infimum on it.")
-    for checked in [each for each in certificates if each.question.hypothesis.on_r0][:1]:
-        if not checked.data["holds"] or all(step.data["rule"] != "next-generation" for step in checked.steps):
-            w.say(
-                f"The basic reproduction number ${tex(R0)}$ is the spectral radius of the next-generation matrix."
-            )
 
 
 def _argument(step: Step, is_numeric: bool) -> Callable[[Writer, Step], None] | None:

@@ -11,7 +11,7 @@ from epiproof.checker.model import Equations
 from epiproof.checker.signs.problem import POSITIVE
 from epiproof.checker.signs.questions import Reason, Shown, Signs, as_written, evident
 from epiproof.checker.signs.statements import Condition, Statement
-from epiproof.theorems.text import forms
+from epiproof.theorems.text import decompositions, forms
 from epiproof.theorems.text.notation import agree, joined
 from epiproof.theorems.text.writer import Writer
 from epiproof.typesetting import LINE, width
@@ -48,7 +48,9 @@ def of_abbreviations(
         if as_written(value, zeros) == POSITIVE:
             positive.append((name, value))
         elif not zeros and all(each.relation != "==" for each in given):
-            found = forms.visible(shown, (), (), lambda premise: tex.define(tex.bracketed(premise), (7, 0)))
+            found = decompositions.visible(
+                shown, (), (), lambda premise: tex.define(tex.bracketed(premise), (7, 0))
+            )
             if found and found.is_strict:
                 w.say("Hence")
                 w.formulas([f"{tex(name)} = {tex(found.form)} > 0"], LINE)
@@ -69,7 +71,7 @@ def show(
     The premises that are ``known`` have just been stated, and are not repeated.
     """
     tex, lines, premises, unclear = w.tex, [], [], []
-    used: dict[sp.Expr, forms.Visible] = {}
+    used: dict[sp.Expr, decompositions.Visible] = {}
 
     def bracket(premise: sp.Expr) -> sp.Symbol:
         return tex.define(tex.bracketed(w.origins.get(premise, premise)), (7, 0))
@@ -84,16 +86,13 @@ def show(
         for shown in reason.branches:
             goal, given = shown.statement.goal.rewritten(w.brief), map(simplified, shown.statement.given)
             briefer = shown._replace(statement=replace(shown.statement, goal=goal, given=tuple(given)))
-            found = forms.visible(briefer, tex.lags, tex.sums, bracket)
+            found = decompositions.visible(briefer, tex.lags, tex.sums, bracket)
             if not found and briefer.statement != shown.statement:
-                found = forms.visible(shown, tex.lags, tex.sums, bracket)
+                found = decompositions.visible(shown, tex.lags, tex.sums, bracket)
             brackets = _positive_brackets(w, shown.statement, bracket)
-            if short_cut := _by_brackets(w, briefer, brackets, bracket):
-                if not found or sp.count_ops(short_cut.form) < sp.count_ops(found.form):
-                    found, used = (
-                        short_cut,
-                        used | {each: brackets[each] for each in brackets if goal.expr.has(each)},
-                    )
+            kept = _by_brackets(w, briefer, brackets, bracket)
+            if kept and (not found or sp.count_ops(kept.form) < sp.count_ops(found.form)):
+                found, used = kept, used | brackets
             sides = [left] if left else []
             if not found or (not left and found.premises and not found.is_unchanged):
                 short = forms.with_sums(forms.shortest(goal.expr, tex.lags), tex.sums)
@@ -118,31 +117,33 @@ def show(
 
 def _positive_brackets(
     w: Writer, statement: Statement, name: Callable[[sp.Expr], sp.Symbol]
-) -> dict[sp.Expr, forms.Visible]:
+) -> dict[sp.Expr, decompositions.Visible]:
     """The author's differences, such as a reduced contact rate, that the hypothesis alone makes positive."""
     given = tuple(each for each in statement.given if each.expr.free_symbols.isdisjoint(w.tex.lags))
     found = {}
     for each in w.tex.differences:
         if statement.goal.expr.has(each):
             alone = replace(statement, goal=Condition(each, ">"), given=given)
-            if (form := forms.visible(Shown(alone, {}), w.tex.lags, w.tex.sums, name)) and form.is_strict:
+            if (
+                form := decompositions.visible(Shown(alone, {}), w.tex.lags, w.tex.sums, name)
+            ) and form.is_strict:
                 found[each] = form
     return found
 
 
 def _by_brackets(
     w: Writer, shown: Shown, brackets: Collection[sp.Expr], name: Callable[[sp.Expr], sp.Symbol]
-) -> forms.Visible | None:
+) -> decompositions.Visible | None:
     """A form that shows the sign and keeps these positive brackets whole."""
     if not brackets:
         return None
     goal = shown.statement.goal.rewritten(lambda expr: expr.xreplace({each: name(each) for each in brackets}))
-    return forms.visible(
+    return decompositions.visible(
         shown._replace(statement=replace(shown.statement, goal=goal)), w.tex.lags, w.tex.sums, name
     )
 
 
-def _why_positive(w: Writer, brackets: Mapping[sp.Expr, forms.Visible]) -> None:
+def _why_positive(w: Writer, brackets: Mapping[sp.Expr, decompositions.Visible]) -> None:
     earlier = dict.fromkeys(filter(None, (w.displayed(("positive", each)) for each in brackets)))
     new = {each: found for each, found in brackets.items() if not w.displayed(("positive", each))}
     if earlier:
@@ -171,7 +172,7 @@ def _conditions(w: Writer, opening: str, premises: Iterable[Condition]) -> None:
 
 def _explain(w: Writer, shown: Shown, subject: str, negated: bool) -> None:
     """Say why an expression has its sign, where no short form of it shows that."""
-    tex, given, change = w.tex, shown.statement.given, forms.substituted(shown, w.positive)
+    tex, given, change = w.tex, shown.statement.given, decompositions.substituted(shown, w.positive)
     if change and not change.tools:
         symbols = sp.Tuple(*change.values, *change.values.values(), change.result).free_symbols
         given = tuple(each for each in given if not w.brief(each.expr).free_symbols.isdisjoint(symbols))
@@ -199,7 +200,10 @@ def _explain(w: Writer, shown: Shown, subject: str, negated: bool) -> None:
                 f"with {agree(slacks, 'a slack variable', 'slack variables')} {tex.listed(slacks.values())}, "
                 "positive for a strict inequality and otherwise non-negative."
             )
-    result, count = forms.by_slacks(change.result, change.slacks).xreplace(slacks), forms.size(change.result)
+    result, count = (
+        decompositions.by_slacks(change.result, change.slacks).xreplace(slacks),
+        forms.size(change.result),
+    )
     subject = f"the negative of {subject}" if negated else subject
     subject += ", without its positive factors," * change.is_partial
     opening = f"Then {subject} is" if change.values else f"Over a common denominator, {subject} is"
