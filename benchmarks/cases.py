@@ -1,6 +1,7 @@
 """What is timed. Each case does its imports and returns the job, which returns numbers to be checked.
 
-``python benchmarks/cases.py CASE ARGUMENT FILE`` measures one case in a process of its own.
+``python benchmarks/cases.py CASE ARGUMENT FILE`` measures one case in a process of its own. The cases
+of the explorer and the prover take their own measurements, and return those.
 """
 
 import json
@@ -256,7 +257,7 @@ def critical_delay(_):
     return job
 
 
-def redraws():
+def redraws(_):
     """The median seconds that Chromium takes to solve and draw, for two explorers. None without Chromium."""
     from playwright.sync_api import sync_playwright
 
@@ -283,6 +284,64 @@ def redraws():
         page.set_content("".join(each.html for each in explorers))
         roots = page.query_selector_all(".ep-explorer")
         return [np.median([root.evaluate(timed) for _ in range(21)]) for root in roots]
+
+
+def certificates(_):
+    """Those of all eight theorems for an ODE, a model with a delay, and one with a backward bifurcation."""
+    from epiproof import Model, theorems
+
+    hosts = "L - b*S*I - mu*S"
+    systems = [
+        {"S": hosts, "E": "b*S*I - (c + mu)*E", "I": "c*E - (g + mu)*I"},
+        {"S": "L - b*S*I(t - c) - mu*S", "I": "b*S*I(t - c) - (g + mu)*I"},
+        {"S": hosts, "I": "b*S*I - mu*I - g*I/(1 + c*I)"},
+    ]
+    values = {"L": 1, "b": 2, "c": 1, "g": 1, "mu": 0.5}
+    models = [Model(rates, values, [x for x in rates if x != "S"]) for rates in systems]
+    return [theorem.certificate for model in models for theorem in theorems(model).values()]
+
+
+def checks(file):
+    """The processor seconds to check each certificate in ``file`` for the first time, after the imports."""
+    from epiproof import check
+
+    took = []
+    for certificate in json.loads(Path(file).read_text()):
+        started = time.process_time()
+        check(certificate)
+        took.append(time.process_time() - started)
+    return took
+
+
+def _in_groups(size):
+    """SEIR with standard incidence in so many groups, with a contact rate of its own for each pair."""
+    from epiproof import Model
+
+    groups = range(1, size + 1)
+    values = {"b": 0.4, "s": 0.2, "g": 0.1, "mu": 0.01, "L": 10}
+    values |= {f"c{i}_{j}": (1 + (3 * i + 7 * j) % 5) / (3 * size) for i in groups for j in groups}
+    helpers, rates = {f"N{i}": f"S{i} + E{i} + I{i} + R{i}" for i in groups}, {}
+    for i in groups:
+        helpers[f"f{i}"] = f"b*({' + '.join(f'c{i}_{j}*I{j}/N{j}' for j in groups)})"
+        rates[f"S{i}"] = f"L - f{i}*S{i} - mu*S{i}"
+        rates[f"E{i}"] = f"f{i}*S{i} - (s + mu)*E{i}"
+        rates[f"I{i}"] = f"s*E{i} - (g + mu)*I{i}"
+        rates[f"R{i}"] = f"g*I{i} - mu*R{i}"
+    return Model(rates, values, [x for x in rates if x[0] in "EI"], helpers)
+
+
+def groups(size_and_seconds):
+    """The processor seconds of one call of ``theorems``, the peak memory, and the statements that it decides."""
+    from epiproof import theorems
+
+    size, seconds = json.loads(size_and_seconds)
+    model, started = _in_groups(size), time.process_time()
+    found = theorems(model, seconds=seconds)
+    return {
+        "cpu": time.process_time() - started,
+        "peak": megabytes(resource.getrusage(resource.RUSAGE_SELF)),
+        "decided": [name for name, theorem in found.items() if theorem.holds is not None],
+    }
 
 
 def cpu_seconds():
@@ -317,4 +376,5 @@ def measure(case, argument):
 
 if __name__ == "__main__":
     case, argument, file = sys.argv[1:]
-    Path(file).write_text(json.dumps(redraws() if case == "redraws" else measure(case, argument)))
+    own = {each.__name__: each for each in (redraws, certificates, checks, groups)}
+    Path(file).write_text(json.dumps(own[case](argument) if case in own else measure(case, argument)))

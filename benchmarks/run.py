@@ -29,13 +29,15 @@ RELEASE = "9fe1feb"
 """The commit of version 0.1, which takes turns with today's code."""
 ROADRUNNER_DIGITS = 12
 """The tolerance at which its error comes nearest to ours without being smaller."""
-SLOW_JOBS = ("verify", "tests")
+SLOW_JOBS = ("prover", "verify", "tests")
+GROUPS, PROVER_SECONDS = (16, 30), (1, 10, 50)
 BUSY = 0.15
 """A job's figures are marked when other programs take more than this share just before or after it."""
 TABLES = {
     "targets": "| job | target | measured | outcome |\n|---|---|---|---|",
     "figures": "| job | imports | first call | its CPU time | later calls | peak memory | error |\n"
     "|---|--:|--:|--:|--:|--:|--:|",
+    "prover": "| `ep.theorems` with | CPU time | peak memory | decided |\n|---|--:|--:|---|",
 }
 TARGETS = {
     "single": [
@@ -67,11 +69,17 @@ TARGETS = {
         ("Ten times the runs", "12 times the time, 40 MB beyond the output"),
         ("Ten times the days", "12 times the time, 40 MB more"),
     ],
+    "prover": [
+        ("`ep.check`, one certificate", "1 s"),
+        ("`ep.theorems`, many groups, time", "at most 1 s beyond `seconds`"),
+        ("`ep.theorems`, many groups, memory", "600 MB"),
+    ],
     "verify": [("`epiproof verify`, the whole book", "120 s; 20 s and 1 GB a page")],
     "tests": [("`make test`", "360 s")],
 }
 """Each job is the function of that name. For each of its targets it returns ``(holds, measured)``, where
-``holds`` is None if it could not be tried. It adds its rows of figures to the list that it is given."""
+``holds`` is None if it could not be tried. It adds its rows of figures to the list that it is given. They go
+in the table of the job's own name, if there is one."""
 
 PEERS = {"heyoka": "fast", "jitcdde": "bench", "roadrunner": "bench", "libsbml": "sbml", "numba": "bench"}
 """The extra that installs each."""
@@ -288,6 +296,28 @@ def scaling(rows):
     ]
 
 
+def prover(rows):
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "certificates.json")
+        file.write_text(json.dumps(in_new_process("certificates")))
+        took = np.min([in_new_process("checks", file) for _ in range(settings.rounds)], axis=0)
+    calls = {
+        (size, limit): SimpleNamespace(**in_new_process("groups", [size, limit]))
+        for size in GROUPS
+        for limit in PROVER_SECONDS
+    }
+    for (size, limit), m in calls.items():
+        decided = ", ".join(f"`{name}`" for name in m.decided) or "none"
+        rows.append((f"{size} groups, `seconds={limit}`", seconds(m.cpu), f"{m.peak:.0f} MB", decided))
+    over = max(0, *(m.cpu - limit for (_, limit), m in calls.items()))
+    peak = max(m.peak for m in calls.values())
+    return [
+        (took.max() <= 1, f"{seconds(np.median(took))} in the median; at most {seconds(took.max())}"),
+        (over <= 1, f"at most {seconds(over)}"),
+        (peak <= 600, f"at most {peak:.0f} MB"),
+    ]
+
+
 def verify(rows, *pages):
     with tempfile.TemporaryDirectory() as folder:
         report = Path(folder, "report.xml")
@@ -341,7 +371,7 @@ def run(job):
         (*target, measured, words[None if holds is None else bool(holds)] + " (busy machine)" * busy)
         for target, (holds, measured) in zip(TARGETS[job], outcomes, strict=True)
     ]
-    return {"targets": judged, "figures": rows}
+    return {"targets": judged, job if job in TABLES else "figures": rows}
 
 
 def table(name, rows):
@@ -364,7 +394,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"any of {', '.join(TARGETS)}; by default all")
     parser.add_argument("--save", action="store_true", help="write the figures into the book's page on speed")
-    quick = f"{QUICK_ROUNDS} rounds and not {ROUNDS}, and without {' and '.join(SLOW_JOBS)}: under 4 minutes"
+    quick = f"{QUICK_ROUNDS} rounds and not {ROUNDS}, and without {', '.join(SLOW_JOBS)}: under 4 minutes"
     parser.add_argument("--quick", action="store_true", help=quick)
     options = parser.parse_args()
     if unknown := [job for job in options.jobs if job not in TARGETS]:
