@@ -472,7 +472,7 @@ def _declared(kind: str, name: object, known: Iterable[str]) -> str:
 
 
 def _check_names(*groups: Mapping[str, Any]) -> None:
-    seen: dict[str, str] = {}
+    seen: dict[str, tuple[str, str]] = {}
     for role, group in zip(("state", "parameter", "helper"), groups, strict=True):
         if not isinstance(group, Mapping):
             raise ModelError(f"Give each {role} in a mapping by name, not as a {type(group).__name__}.")
@@ -482,7 +482,10 @@ def _check_names(*groups: Mapping[str, Any]) -> None:
                     f"{name!r} cannot name a {role}. Use a letter and then letters, digits or '_'."
                 )
             if canonical(name) in seen:
-                raise ModelError(f"{name!r} names both a {seen[canonical(name)]} and a {role}. Rename one.")
-            seen[canonical(name)] = role
+                first, kind = seen[canonical(name)]
+                if first != name:
+                    raise ModelError(f"{first!r} and {name!r} are two spellings of one name. Rename one.")
+                raise ModelError(f"{name!r} names both a {kind} and a {role}. Rename one.")
+            seen[canonical(name)] = name, role
     if not groups[0]:
         raise ModelError("A model needs at least one equation, such as {'I': '-gamma*I'}.")

@@ -11,6 +11,7 @@ from forge import (
     assert_rejected,
     bounded_by,
     generation,
+    searched,
     step,
     written,
 )
@@ -217,3 +218,31 @@ def test_a_region_above_a_floor_says_nothing_of_the_equilibria_below_it():
     listed = [*REGULAR, region, step("barrier", form="I", level="0"), step("no-endemic-solution")]
     certificate = written("no-endemic", "x = x*(1 - x); I = I*(1 - x - I)", "I", listed)
     assert_rejected(certificate, "no-endemic-solution")
+
+
+def test_the_statement_names_one_of_many_disease_free_equilibria():
+    """Every value of S is an equilibrium, and those below g/b are not unstable."""
+    listed = [*REGULAR, *generation({"S": "2*g/b", "I": "0"}, "2*g", "g", "2")]
+    listed += [step("linearisation"), step("threshold", relation=">"), step("disease-free-instability")]
+    theorem = ep.check(written("disease-free-unstable", "S = -b*S*I; I = b*S*I - g*I", "I", listed))
+    assert r"is the one with $S = \frac{2 g}{b}$" in theorem.statement
+
+
+def test_a_refutation_says_what_it_means_by_r0():
+    """Unlike a comparison with 1, this hypothesis depends on what counts as a new infection."""
+    theorem = ep.check(searched("disease-free-local", SIR, "I", ["R0 < 3"]))
+    assert theorem.holds is False
+    assert r"Here $R_{0} = \frac{L b}{m g}$" in theorem.statement
+
+
+def test_the_formula_for_r0_is_not_that_of_a_special_case():
+    text = "S = L - b*S*I - m*S; I = b*S*I - (g + d)*I"
+    certificate = searched("disease-free-local", text, "I", ["R0 < 1/2", "d >= 0"])
+    assert ep.check(certificate).statement.endswith(r"Here $R_{0} = \frac{L b}{m \left(g + d\right)}$.")
+
+
+def test_a_coefficient_beyond_the_range_of_floats_is_printed():
+    listed = [*REGULAR, POSITIVITY, bounded_by({"x": "1"}), BOUNDED]
+    theorem = ep.check(written("bounded", f"x = {'9' * 400} - x", "", listed))
+    assert theorem.holds
+    assert "9" * 400 in theorem.equations[0]

@@ -21,7 +21,7 @@ from epiproof.evidence import Evidence, certificates_metadata
 from epiproof.theorems.text import claims, on_counterexamples, section
 from epiproof.theorems.text.classical import GRONWALL, POSITIVITY
 from epiproof.theorems.text.document import RULE, Document, framed, marked, unmarked
-from epiproof.theorems.text.notation import Notation
+from epiproof.theorems.text.notation import Notation, is_decimal
 from epiproof.theorems.text.outline import Step, outline
 
 _ANSWERS = {True: "proved", False: "false", None: "undecided"}
@@ -252,7 +252,7 @@ def _as_json(certificate: object) -> str:
 
 def _plain(value: sp.Expr) -> Any:
     """A float if its decimals are the exact value, and otherwise that value."""
-    return float(value) if sp.Rational(repr(float(value))) == value else value
+    return float(value) if is_decimal(value) else value
 
 
 def undecided(

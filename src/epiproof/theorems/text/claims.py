@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import sympy as sp
 
 from epiproof.checker.certificate import Checked
+from epiproof.checker.determinants import determinant
 from epiproof.checker.hypothesis import Hypothesis
 from epiproof.checker.model import R0, Point
 from epiproof.checker.rules.comparison import Region
 from epiproof.checker.rules.conclusions import NAMES, Conclusion
-from epiproof.checker.rules.next_generation import Reproduction
+from epiproof.checker.rules.next_generation import Equilibrium, Reproduction, is_nonlinear
 from epiproof.checker.rules.positivity import Lipschitz
 from epiproof.checker.signs.statements import Condition
 from epiproof.checker.steps import Step
@@ -79,14 +80,51 @@ def theorem(tex: Notation, checked: Checked, is_alone: bool = True) -> str:
         sentences.append("This is for initial data at which the equations are defined.")
     if facts and all(isinstance(step.fact, Conclusion) and step.fact.from_boundary for step in checked.last):
         sentences.append("It even attracts every solution with non-negative initial data.")
-    for number in [fact for fact in facts if isinstance(fact, Reproduction) and is_alone][:1]:
-        if "stable" in number.free.working and (hypothesis.on_r0 or name.startswith("disease-free")):
-            sentences.append(
-                f"The disease-free equilibrium is the one with {occupied(tex, number.free.state)}."
+    return " ".join([*sentences, *(_meanings(tex, checked) if is_alone else ())])
+
+
+def _meanings(tex: Notation, checked: Checked) -> Iterator[str]:
+    """Which disease-free equilibrium and which R0 a certificate means, where the equations leave a choice.
+
+    Whether R0 exceeds 1 does not depend on the splitting of the Jacobian. Any other condition on it does.
+    """
+    (model, hypothesis), name = checked.question, checked.data["name"]
+    needs_value = any(c.expr not in (R0 - 1, 1 - R0) for c in hypothesis.on_r0)
+    steps = [step for step in checked.steps if isinstance(step.fact, Reproduction)]
+    said: list[sp.Tuple] = []
+    for step in sorted(steps, key=lambda each: len(each.fact.system.fixed)):
+        fixed = step.fact.system.fixed if checked.data["holds"] else {}
+        where = f" for ${zero(tex, fixed)}$" * bool(fixed)
+        written = step.uses["free"].data["state"]
+        state = {x: model.formula(written[x.name]) for x in step.fact.system.states}
+        matrices = [
+            sp.ImmutableMatrix([list(map(model.formula, row)) for row in step.data[key]]) for key in "FV"
+        ]
+        number = matrices if step.data["R0"] is None else [model.formula(step.data["R0"])]
+        meant = sp.Tuple(*state.values(), *number).xreplace(fixed)
+        if any(each.xreplace(fixed) == meant for each in said):
+            continue
+        said.append(meant)
+        if (hypothesis.on_r0 or name.startswith("disease-free")) and not _is_unique(step.arguments["free"]):
+            yield f"The disease-free equilibrium{where} is the one with {occupied(tex, state)}."
+        if needs_value and len(number) == 1:
+            yield f"Here ${tex(R0)} = {tex(number[0])}${where}."
+        elif needs_value:
+            new, transitions = tex.letter("new"), tex.letter("transitions")
+            yield (
+                f"Here ${tex(R0)}$ is the spectral radius of ${new} {transitions}^{{-1}}${where}, with "
+                f"${new} = {tex.matrix(matrices[0])}$ and ${transitions} = {tex.matrix(matrices[1])}$."
             )
-        if number.formula is not None and any(c.expr not in (R0 - 1, 1 - R0) for c in hypothesis.on_r0):
-            sentences.append(f"Here ${tex(R0)} = {tex(number.formula)}$.")
-    return " ".join(sentences)
+
+
+def _is_unique(free: Equilibrium) -> bool:
+    """Whether the equations without disease are linear, with a matrix that is plainly not singular."""
+    system = free.system
+    if is_nonlinear(system):
+        return False
+    matrix = -free.jacobian([x for x in system.free if x not in system.infected])
+    blocks = (matrix.extract(rows, rows) for rows in matrix.strongly_connected_components())
+    return all(free.signs.plainly.positive(determinant(block)) for block in blocks)
 
 
 def occupied(tex: Notation, state: Point) -> str:

@@ -40,7 +40,8 @@ NEXT_GENERATION = Classical(
     "The next-generation theorem",
     r"Let $F \ge 0$, let $V$ be a non-singular M-matrix, and let $r$ be the spectral radius of $FV^{-1}$. Then $r - 1$ "
     "has the sign of the largest real part of an eigenvalue of $F - V$. A matrix with no positive entry off its "
-    "diagonal is a non-singular M-matrix if and only if its leading principal minors are positive.",
+    "diagonal is a non-singular M-matrix if and only if its leading principal minors are positive. Positive "
+    "column sums are sufficient too.",
     "van den Driessche and Watmough, Math. Biosci. 180, 2002",
 )
 LINEARISATION = Classical(

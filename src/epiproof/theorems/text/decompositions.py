@@ -13,7 +13,7 @@ from epiproof.checker.algebra import UNDEFINED, Field, factor, irreducibles
 from epiproof.checker.signs.polynomials import Mean, Multiple, Rootless
 from epiproof.checker.signs.problem import POSITIVE, Problem
 from epiproof.checker.signs.proofs import Direct
-from epiproof.checker.signs.questions import Shown, as_written
+from epiproof.checker.signs.questions import Shown, as_written, evident
 from epiproof.checker.signs.statements import Condition
 from epiproof.checker.terms import linear_in, terms
 from epiproof.errors import UndecidedError
@@ -70,7 +70,8 @@ def visible(
     ``bracket`` gives the symbol that stands for a premise in the result. That ``exp(-x) <= 1`` needs no premise.
     """
     goal, statement = shown.statement.goal, shown.statement
-    hidden: dict[sp.Expr, sp.Expr] = {**decays(sp.Tuple(*statement.expressions))}
+    parts = sp.Tuple(*statement.expressions)
+    hidden: dict[sp.Expr, sp.Expr] = {**decays(sp.Tuple(parts, *(1 / each for each in parts.atoms(sp.exp))))}
     back = {name: each for each, name in hidden.items()}
     hidden |= {1 / each: 1 / name for each, name in hidden.items()}
     stated = {each.rewritten(lambda expr: expr.xreplace(hidden)): each for each in statement.given}
@@ -232,7 +233,9 @@ def substituted(shown: Shown, abbreviations: tuple[tuple[sp.Symbol, sp.Expr], ..
             tools.append("multiplying by a polynomial with positive coefficients")
         kinds = {type(term) for each in factors for _, term in each.terms}
         tools += [tool for kind, tool in _TOOLS.items() if kind in kinds]
-    goal = factored(with_abbreviations(statement.goal.expr, () if tools else abbreviations))
+    goal = factored(with_abbreviations(statement.goal.expr, abbreviations))
+    if tools or not evident(goal.xreplace(values), False):
+        goal = factored(statement.goal.expr)
     plain = sp.Mul(
         *(
             part

@@ -65,6 +65,8 @@ def regrouped(polynomial: sp.Expr, sums: tuple[sp.Expr, ...]) -> sp.Expr:
     field = Field([polynomial])
     ratio = field.ratio(polynomial)
     back: dict[sp.Symbol, sp.Expr] = {}
+    # A symbol inside a function or a root is not a variable of the polynomial there, and cannot stand for a sum.
+    inside = set().union(*(leaf.free_symbols for leaf in field.variables if not leaf.is_Symbol))
     if not ratio.bottom.is_one():
         return polynomial
 
@@ -74,7 +76,7 @@ def regrouped(polynomial: sp.Expr, sums: tuple[sp.Expr, ...]) -> sp.Expr:
     for total in usable:
         # The variable of one member of the sum is made to stand for the whole sum.
         members = (
-            [x for x in total.args if x in field.variables]
+            [x for x in total.args if x in field.variables and x not in inside]
             if back.keys().isdisjoint(total.free_symbols)
             else []
         )

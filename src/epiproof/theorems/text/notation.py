@@ -202,7 +202,7 @@ class Notation:
     def exactly(self, value: sp.Expr) -> str:
         """A number that is not rounded."""
         before, self.is_rounded = self.is_rounded, False
-        tex = self.number(float(value), 15) if sp.Rational(f"{float(value):.15g}") == value else self(value)
+        tex = self.number(float(value), 15) if is_decimal(value) else self(value)
         self.is_rounded = before
         return tex
 
@@ -354,11 +354,9 @@ class Notation:
     def _rational(self, value: sp.Rational) -> str:
         if value.is_Integer and abs(value) < _LONGEST_EXACT:
             return str(value)
-        is_decimal = sp.Rational(f"{float(value):.15g}") == value
         if self.is_rounded:
-            is_short = sp.Rational(f"{float(value):.6g}") == value
-            return self.number(float(value), 6) if is_short else _cut_short(value)
-        if is_decimal and (value.q > 8 or value.is_Integer):
+            return self.number(float(value), 6) if is_decimal(value, 6) else _cut_short(value)
+        if is_decimal(value) and (value.q > 8 or value.is_Integer):
             return self.number(float(value), 15)
         return "-" * bool(value < 0) + rf"\frac{{{abs(value.p)}}}{{{value.q}}}" if value.q > 1 else str(value)
 
@@ -424,6 +422,11 @@ def joined(phrases: Iterable[str]) -> str:
 def agree(items: Sized, singular: str, plural: str) -> str:
     """The words that agree in number with ``items``."""
     return singular if len(items) == 1 else plural
+
+
+def is_decimal(value: sp.Expr, digits: int = 15) -> bool:
+    """Whether a float with this many significant digits is exactly ``value``."""
+    return math.isfinite(near := float(value)) and sp.Rational(f"{near:.{digits}g}") == value
 
 
 def _cut_short(value: sp.Expr) -> str:

@@ -15,6 +15,7 @@ from epiproof.theorems.text import claims, classical, forms, signs
 from epiproof.theorems.text.notation import agree, joined
 from epiproof.theorems.text.on_solutions import equations_of
 from epiproof.theorems.text.writer import Writer
+from epiproof.typesetting import LINE
 
 LONGEST_UNNAMED = 2
 """A disease-free value with more operations than this is written as S^0."""
@@ -120,7 +121,11 @@ def _splitting(w: Writer, number: Any) -> None:
     if unclear and number.free.point == number.free.state:
         w.say("Indeed,")
         signs.show(w, (("", reason) for reason in unclear))
-    if not is_triangular:
+    if not is_triangular and (sums := signs.column_sums(w, number.transitions)):
+        w.say(f"The columns of ${transitions}$ have the positive sums")
+        w.formulas([w.tex(each) for each in sums], LINE)
+        w.say(f"So ${transitions}$ is a non-singular M-matrix.")
+    elif not is_triangular:
         w.say(f"The irreducible diagonal blocks of ${transitions}$ have the leading principal minors")
         signs.show(w, (("", reason) for reason in minors))
         w.say(f"So ${transitions}$ is a non-singular M-matrix.")

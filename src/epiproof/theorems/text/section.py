@@ -121,7 +121,7 @@ def _stronger(checked: Checked, certificates: Sequence[Checked]) -> Checked | No
     steps = (step for step in checked.steps if step.data["rule"] == "routh-hurwitz")
     reasons = (reason for step in steps for block in step.fact.working["stable"] for reason in block.positive)
     if not checked.data["holds"] or all(
-        forms.size(reason.expr) <= 3 * forms.LONGEST_PRINTED for reason in reasons
+        forms.size(reason.expr) <= forms.LONGEST_PRINTED for reason in reasons
     ):
         return None
     alike = (

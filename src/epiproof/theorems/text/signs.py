@@ -24,6 +24,12 @@ def is_plain(expr: sp.Expr) -> bool:
     return bool(as_written(expr, frozenset()) or expr.is_number)
 
 
+def column_sums(w: Writer, matrix: sp.Matrix) -> list[sp.Expr]:
+    """The sums of the columns if each is plainly positive, and otherwise nothing."""
+    sums = [forms.shortest(w.brief(sp.Add(*matrix[:, k]))) for k in range(matrix.cols)]
+    return sums if all(as_written(each, frozenset()) == POSITIVE for each in sums) else []
+
+
 def restated(expr: sp.Expr, signs: Signs, strict: bool = True) -> Reason:
     """A sign that the checker has accepted without keeping the reason."""
     find = signs.plainly.positive if strict else signs.plainly.nonnegative
@@ -98,6 +104,8 @@ def show(
                 short = forms.with_sums(forms.shortest(goal.expr, tex.lags), tex.sums)
                 is_wanted = not left or sp.count_ops(short) <= forms.MAX_OPERATIONS
                 sides += [_signed(w, short, negated)] if is_wanted else []
+                if is_wanted and as_written(short, shown.statement.domain.may_vanish) == POSITIVE:
+                    found = decompositions.Visible(short, [])
             if found:
                 sides.append(_signed(w, found.form, negated))
                 premises += [each for each in found.premises if each.expr not in known]
