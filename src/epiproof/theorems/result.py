@@ -129,12 +129,15 @@ class Theorems(Mapping[str, Theorem]):
     @property
     def latex(self) -> str:
         """One section with numbered theorems, for a manuscript that loads ``amsmath`` and ``amsthm``."""
-        remarks = [
-            f"We have not decided whether, {each.what[0].lower()}{each.what[1:]}"
-            for each in self.values()
-            if each.holds is None
-        ]
+        remarks = [self._left_open(each) for each in self.values() if each.holds is None]
         return self._document(remarks).latex("Qualitative analysis")
+
+    def _left_open(self, theorem: Theorem) -> str:
+        unique, stability = self.get("endemic-unique"), theorem.name.removeprefix("endemic-")
+        if unique is not None and unique.holds and stability in ("local", "global"):
+            stable = f"{stability}ly asymptotically stable"
+            return f"We have not decided whether the unique endemic equilibrium is always {stable}."
+        return f"We have not decided whether, {theorem.what[0].lower()}{theorem.what[1:]}"
 
     def _document(self, remarks: Sequence[str] = ()) -> Document:
         return section.document([each._checked() for each in self.values() if each._json], remarks)

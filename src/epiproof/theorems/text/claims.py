@@ -40,7 +40,7 @@ _FAILS = {
     ("endemic-unique", "two-equilibria"): "there are at least two endemic equilibria",
     ("endemic-local", ""): "there is no endemic equilibrium, and so none that is stable",
     ("endemic-local", "unstable-equilibrium"): _SHOWN["unstable-equilibrium"],
-    ("endemic-global", ""): "no endemic equilibrium is globally asymptotically stable",
+    ("endemic-global", ""): "there is no unique, globally asymptotically stable endemic equilibrium",
     ("persistent", ""): "the infection is not uniformly persistent",
 }
 """How a statement fails: by its name and that of the contrary fact, or by its name alone."""
@@ -199,7 +199,12 @@ def claim(tex: Notation, step: Step) -> str:
             return f"{entire}, ${zero(tex, given['block'])}$"
         case "host-persistence" | "persistence":
             verb = "eventually exceeds" if len(fact.states) == 1 else "eventually exceed"
-            return f"{tex.listed(fact.states)} {verb} a positive bound that is the same for all positive initial data"
+            data = (
+                "positive initial data"
+                if rule == "persistence"
+                else f"initial data with ${tex(fact.states[0])} > 0$"
+            )
+            return f"{tex.listed(fact.states)} {verb} a positive bound that is the same for all {data}"
         case "counterexample":
             return "these values satisfy the hypothesis" * bool(given["question"].hypothesis.stated)
     return ""

@@ -82,7 +82,8 @@ PERRON = Classical(
 LIMIT_SETS = Classical(
     "Invariance of limit sets",
     "The limit set of a bounded solution attracts it, and consists of entire solutions. We use the following "
-    "corollary. Let positive solutions be bounded and keep certain states, possibly none, uniformly away from zero. "
+    "corollary. Let all non-negative solutions be bounded, and let those in which certain states, possibly none, are "
+    "positive keep these states uniformly away from zero. "
     "If an equilibrium is the only entire solution that keeps those states away from zero, it is globally "
     "asymptotically stable. Indeed, it is then the limit set of each positive solution. If it were unstable, "
     "solutions that start ever nearer to it and leave a small ball would converge, after a shift of time, to a "
@@ -100,7 +101,8 @@ LASALLE = Classical(
 PERSISTENCE = Classical(
     "The persistence theorem",
     "In a forward invariant set of initial data, let a compact invariant set attract every compact set, as one does "
-    "if solutions are uniformly ultimately bounded. Let $y$ be a sum of states that stays positive once it is. Let "
+    "if all solutions eventually lie in one bounded set whose closure consists of such data. "
+    "Let $y$ be a sum of states that stays positive once it is. Let "
     "an equilibrium be the only solution in the attractor with $y = 0$ throughout, and let no solution with $y > 0$ "
     r"stay near it for all $t \ge 0$. Then a compact invariant set, on which $y > 0$, attracts every compact set of "
     "those initial data that have $y > 0$.",
@@ -135,7 +137,7 @@ LI_MULDOWNEY = Classical(
     "The theorem of Li and Muldowney",
     "Let a continuously differentiable flow on a convex open set have exactly one equilibrium, and a compact "
     "invariant set that attracts every compact subset. Let $M$ be the second additive compound of its Jacobian. If "
-    "on that attractor some norm, which may depend smoothly on the point, has a negative logarithmic derivative "
+    "on that attractor some norm, which may depend smoothly on the point, has a negative upper right derivative "
     "along the solutions of $v' = Mv$, then the attractor is the equilibrium.",
     "Li and Muldowney, SIAM J. Math. Anal. 27, 1996",
 )
@@ -143,7 +145,8 @@ KRAWCZYK = Classical(
     "Krawczyk's test",
     r"Let $Z$ be a box about $z$, and let the interval matrix $D$ enclose the Jacobian of $f$ on $Z$. If $z - Yf(z) + "
     r"(\mathrm{Id} - YD)(Z - z)$ lies in the interior of $Z$ for some matrix $Y$, then $f$ has exactly one zero in "
-    "$Z$. The test is evaluated in ball arithmetic, which bounds every rounding error.",
+    "$Z$. If $f$ depends on quantities that are only enclosed, this holds for each of their values. The test is "
+    "evaluated in ball arithmetic, which bounds every rounding error.",
     "Neumaier, Interval Methods for Systems of Equations, 1990",
 )
 

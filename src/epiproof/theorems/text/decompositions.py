@@ -196,8 +196,8 @@ class Substituted(NamedTuple):
     slacks: list[sp.Symbol]
     result: sp.Expr
     tools: list[str]
-    is_partial: bool
-    """Whether the factors that are plainly positive have been left out of the result."""
+    factor: sp.Expr
+    """The plainly positive factors of the expression, which have been left out of the result."""
 
 
 def by_slacks(expr: sp.Expr, slacks: Sequence[sp.Symbol]) -> sp.Expr:
@@ -243,11 +243,11 @@ def substituted(shown: Shown, abbreviations: tuple[tuple[sp.Symbol, sp.Expr], ..
             if as_written(part, statement.domain.may_vanish) == POSITIVE
         )
     )
-    is_partial = bool(goal.is_Mul and plain.has(sp.Add) and values and not tools)
-    goal = goal / plain if is_partial else goal
+    plain = plain if goal.is_Mul and plain.has(sp.Add) and values and not tools else sp.S.One
+    goal = goal / plain
     values = {x: sp.Add(*map(factored, sp.Add.make_args(value))) for x, value in values.items()}
     needed = set().union(*(_slacks(value) for x, value in values.items() if goal.has(x)))
     # A symbol that is not in the expression is still shown if it alone says what a slack variable is.
     values = {x: value for x, value in values.items() if goal.has(x) or set() < _slacks(value) <= needed}
     used = set().union(*map(_slacks, values.values()))
-    return Substituted(values, sorted(used, key=str), goal.xreplace(values), tools, is_partial)
+    return Substituted(values, sorted(used, key=str), goal.xreplace(values), tools, plain)

@@ -134,11 +134,20 @@ def in_fractions(expr: sp.Expr) -> sp.Expr:
     return sp.Add(*(times(factored(multiple), key) for key, multiple in multiples.items()))
 
 
+def over_a_sum(expr: sp.Expr) -> sp.Expr:
+    """A quotient in factors, or as a monomial over a sum of fractions if that is shorter."""
+    whole = factored(expr)
+    top = sp.Mul(*(part for part in sp.Mul.make_args(sp.numer(whole)) if not part.has(sp.Add)))
+    if top == 0 or not sp.denom(whole).has(sp.Add):
+        return whole
+    return min(whole, top / in_fractions(top / whole), key=sp.count_ops)
+
+
 def essence(positive: sp.Expr) -> sp.Expr | None:
     """The one factor of a positive product whose sign is not plain, with the sign that makes it positive."""
     number, product = factored(positive).as_coeff_Mul()
     unclear = [part.as_base_exp() for part in sp.Mul.make_args(product) if not as_written(part, frozenset())]
-    if len(unclear) == 1 and unclear[0][0].is_Add and len(unclear[0][0].args) <= 4 and unclear[0][1].is_odd:
+    if len(unclear) == 1 and unclear[0][0].is_Add and len(unclear[0][0].args) <= 3 and unclear[0][1].is_odd:
         return sp.sign(number) * unclear[0][0]
     return None
 

@@ -80,9 +80,8 @@ def introduce(w: Writer, certificates: Sequence[Checked]) -> None:
     )
     signs.of_abbreviations(w, [sp.Symbol(name) for name in helpers], model, standing)
     if levels := joined(f"${tex(form, whole=True)} = {tex(level)}$" for level, form in model.totals):
-        w.say(
-            f"We work on the set where {levels}. It is invariant, since there the derivative of each total is zero."
-        )
+        totals = joined(f"${tex.bracketed(form)}' = 0$" for _, form in model.totals)
+        w.say(f"We work on the set where {levels}. It is invariant, since {totals} there.")
     names, rules = (
         {checked.data["name"] for checked in certificates},
         {step.data["rule"] for c in certificates for step in c.steps},
@@ -99,6 +98,17 @@ def introduce(w: Writer, certificates: Sequence[Checked]) -> None:
         w.say(f"Initial data are continuous functions on $[-{tex.bracketed(delays)}, 0]$.")
     if names & {"disease-free-global", "endemic-global", "persistent"}:
         w.say("Initial data are positive if every state is.")
+    if any(getattr(step.fact, "is_uniform", False) for checked in certificates for step in checked.steps):
+        w.say("Solutions are uniformly ultimately bounded if one constant eventually bounds each of them.")
+    if names & {"disease-free-global", "endemic-global"}:
+        w.say(
+            "An equilibrium is globally asymptotically stable if it is stable and attracts every solution with "
+            "positive initial data."
+        )
+    if "linearisation" in rules:
+        w.say(
+            "A matrix or a linear system is stable if all its characteristic roots have negative real parts."
+        )
     laws = any(step.fact.working.get("laws") for checked in certificates for step in checked.steps)
     if laws or not rules.isdisjoint(_ON_ENTIRE_SOLUTIONS):
         divisors = any(
@@ -107,7 +117,7 @@ def introduce(w: Writer, certificates: Sequence[Checked]) -> None:
         w.say(
             f"An entire solution is one that is defined, non-negative and bounded for all real ${tex.letter('time')}$"
             f"{', with every denominator bounded away from zero' * divisors}. Equilibria are entire solutions, and "
-            "so are the solutions in the limit set of a bounded one."
+            "so are the solutions in the limit set of any solution that is bounded for positive time."
         )
         if any(getattr(step.fact, "floored", ()) for c in certificates for step in c.steps) or not (
             rules.isdisjoint(("host-persistence", "endemic-lasalle"))

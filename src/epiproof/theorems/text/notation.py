@@ -45,7 +45,7 @@ _LETTERS = {
     "shortfall": r"\phi \chi \Theta",
     "inner": "p y",
     "outer": "q z",
-    "growing": r"y \upsilon \Upsilon",
+    "growing": r"y Y Z \Upsilon",
     "rising": r"\psi \varphi",
     "time": r"t \theta",
 }
@@ -302,7 +302,9 @@ class Notation:
             return tex.removeprefix(r"\left(").removesuffix(r"\right)") if factors[0].is_Symbol else tex
         tex = ""
         for each in map(self.bracketed, factors):
-            is_word = bool(re.search(r"mathrm\{\w\w", each + tex))
+            is_word = bool(re.search(r"mathrm\{\w\w", each + tex)) or each.startswith(
+                f"{tex.rpartition(' ')[2]}(t"
+            )
             tex += (r" \cdot " if each[0].isdigit() else r" \, " if is_word else " ") * bool(tex) + each
         return tex or "1"
 

@@ -21,6 +21,8 @@ _ESCAPE = "So the infection dies out from positive initial data near the disease
 _BECAUSE = {
     ("positive-equilibrium", "disease-free-global"): "It is a positive solution that stays away from the "
     "disease-free equilibrium.",
+    ("unstable-equilibrium", "endemic-global"): "If it is the only one, it is not globally stable, and "
+    "otherwise uniqueness fails.",
     ("disease-free-local", "persistent"): _ESCAPE,
     ("disease-free-local", "endemic-global"): _ESCAPE,
 }
@@ -44,7 +46,7 @@ def values(w: Writer, step: Step) -> None:
             key=("values", w.key(step)),
         )
     if w.is_first("rounding"):
-        w.say(r"These values are exact. In what follows, dots mark a decimal that is cut short.")
+        w.say("These values are exact.")
 
 
 def disease_free_equilibrium(w: Writer, step: Step) -> None:
@@ -160,8 +162,9 @@ def unstable_root(w: Writer, step: Step) -> None:
         w.say(f"Let ${jacobian}$ be the Jacobian at this equilibrium.")
     w.say(
         f"We apply {w.classic(classical.KRAWCZYK)} to the real and imaginary parts of ${matrix} {v} = {z} {v}$, with "
-        f"one entry of ${v}$ fixed, on a box of relative radius {_power_of_ten(ROOT_RADIUS)} about a numerical "
-        rf"solution. It shows that there is a characteristic root ${z} \approx {root}$, and the whole box has "
+        f"one entry of ${v}$ fixed at 1 and the matrix enclosed over the box of the equilibrium. We use "
+        f"a box of relative radius {_power_of_ten(ROOT_RADIUS)} about a numerical "
+        rf"solution. The test shows that there is a characteristic root ${z} \approx {root}$, and the whole box has "
         rf"$\operatorname{{Re}} {z} > 0$. By {linearised_stability(w)}, the equilibrium is unstable."
     )
 

@@ -45,7 +45,7 @@ def solved(w: Writer, chart: Chart, equations: str) -> str:
     key = tuple(chart.solved.items())
     if not key or w.displayed(key):
         return w.displayed(key) or equations
-    values = {x: forms.with_sums(forms.factored(w.brief(value)), w.tex.sums) for x, value in key}
+    values = {x: forms.with_sums(forms.over_a_sum(w.brief(value)), w.tex.sums) for x, value in key}
     if sum(map(sp.count_ops, values.values())) > forms.MAX_OPERATIONS / 2:
         w.say(
             f"Taken in turn, the equations {equations} are linear in {w.tex.listed(values)}. We eliminate these."

@@ -173,7 +173,8 @@ def spread(
     while positive.data["rule"] != "positivity":
         positive = positive.uses["positive"]
     chains = [
-        f"a positive ${w.tex(seed)}$ makes {'in turn ' * (len(order) > 2)}{w.tex.listed(order[1:])} positive"
+        f"if ${w.tex(seed)}$ is positive, then so {agree(order[1:], 'is', 'are')} "
+        f"{'in turn ' * (len(order) > 2)}{w.tex.listed(order[1:])}"
         for seed, order in reached.items()
         if order[1:]
     ]
@@ -182,7 +183,7 @@ def spread(
     if chains:
         given = f" and since {w.tex.listed(floored)} {agree(floored, 'is', 'are')} positive" * bool(floored)
         w.say(
-            "On an entire solution, a state cannot vanish where its derivative would then be positive. So, by "
+            "Where a state of an entire solution is zero, it has a minimum, and its derivative is zero too. So, by "
             f"{w.displayed(('inflows', w.key(positive)))}{given}, {'; '.join(chains)}."
         )
 
@@ -365,5 +366,8 @@ def disease_free_lasalle(w: Writer, step: Step) -> None:
         w.say(f"This is a contradiction, so ${claims.zero(tex, block)}$.")
         known += block
     cascade(w, region.limit, free.signs, working["cascade"], free.point, known)
-    w.say(f"By {w.classic(classical.LASALLE)}, the assumption that ${name}' = 0$ can be dropped.")
+    w.say(
+        f"Thus ${name}' = 0$ throughout holds only at ${tex.letter('disease-free')}$. We apply "
+        f"{w.classic(classical.LASALLE)} to the closure of the orbit of any of the entire solutions in question."
+    )
     _attracts(w, step)

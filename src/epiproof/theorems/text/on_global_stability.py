@@ -16,6 +16,7 @@ from epiproof.theorems.text.notation import agree, joined
 from epiproof.theorems.text.on_endemic import equilibrium, solved
 from epiproof.theorems.text.on_extinction import cascade, lyapunov_function
 from epiproof.theorems.text.on_solutions import equations_of
+from epiproof.theorems.text.on_threshold import vector
 from epiproof.theorems.text.writer import Writer
 
 
@@ -143,7 +144,7 @@ def _follow(w: Writer, step: Step, known: Sequence[sp.Symbol]) -> None:
 def _attracts(w: Writer, step: Step) -> None:
     point, limits = w.tex.letter("endemic"), w.classic(classical.LIMIT_SETS, "invariance of limit sets")
     w.say(
-        f"Positive solutions are bounded and keep all states uniformly away from zero, by "
+        f"Solutions are bounded, and positive ones keep all states uniformly away from zero, by "
         f"{w.source(step.uses['persistent'])}. So by the {limits}, ${point}$ is globally asymptotically stable"
         + ("." if "unique" in step.uses else ", and there is no other endemic equilibrium.")
     )
@@ -172,7 +173,10 @@ def _closed(w: Writer, step: Step, states: Sequence[sp.Symbol]) -> None:
 
 def _conclude(w: Writer, step: Step, theorem: classical.Classical, states: Sequence[sp.Symbol]) -> None:
     values = _values(w, step.arguments["chart"], states)
-    w.say(f"By {w.classic(theorem)}, an entire solution that keeps all states away from zero has {values}.")
+    w.say(
+        f"We apply {w.classic(theorem)} to the convex open set of those ${vector(w, states)}$ at which all states are "
+        f"positive. So an entire solution that keeps all states away from zero has {values}."
+    )
     _follow(w, step, states)
     w.say(f"So ${w.tex.letter('endemic')}$ is the only such solution.")
     _attracts(w, step)
@@ -212,6 +216,7 @@ def li_muldowney(w: Writer, step: Step) -> None:
         w.say(agree(reasons, "This bound is", "This bound is the largest of the left sides in"))
         signs.show(w, (("", reason) for reason in reasons), negated=True)
     w.say(
-        f"So the norm decreases strictly on the attractor that {w.argued_in(step.uses['persistent'])} gives."
+        "Where the quotients are equal, the larger of the two bounds holds. So the norm has a negative upper right "
+        f"derivative on the attractor from {w.argued_in(step.uses['persistent'])}."
     )
     _conclude(w, step, classical.LI_MULDOWNEY, states)

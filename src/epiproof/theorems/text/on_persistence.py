@@ -31,11 +31,12 @@ def host_persistence(w: Writer, step: Step) -> None:
         f"Thus the solution is the equilibrium with {claims.occupied(tex, working['rest'])}. There, the derivative "
         f"of the right-hand side for ${host}$ with respect to ${host}$ is"
     )
-    signs.show(w, [("", working["growth"])])
+    root = tex.letter("root")
+    signs.show(w, [(root, working["growth"])])
     w.say(
-        f"That right-hand side is non-negative where ${host} = 0$. So a positive ${host}$ grows exponentially for as "
-        "long as a solution stays near this equilibrium, and no such solution stays there. Solutions are uniformly "
-        "ultimately bounded, by "
+        rf"That right-hand side is non-negative where ${host} = 0$. So ${host}' \ge \frac{{{root}}}{{2}} {host}$ near "
+        f"this equilibrium, and no solution with ${host} > 0$ stays there. Solutions are uniformly ultimately "
+        "bounded, by "
         f"{w.source(step.uses['bounded'])}. So by {w.classic(classical.PERSISTENCE)}, a compact invariant set with "
         f"${host} > 0$ attracts the solutions with ${host} > 0$. Half of its least ${host}$ is an eventual lower bound."
     )
@@ -53,6 +54,8 @@ def persistence(w: Writer, step: Step) -> None:
         )
     else:
         w.say(f"Solutions are uniformly ultimately bounded, by {w.source(step.uses['bounded'])}.")
+    if step.arguments["bounded"].divisors:
+        w.say(f"By {w.argued_in(step.uses['bounded'])}, each denominator has a uniform eventual lower bound.")
     within = " in that attractor" * bool(floored)
     w.say(
         f"Consider an entire solution of {equations_of(w, fact.system)}{within} with ${claims.zero(tex, core)}$."
@@ -97,11 +100,6 @@ def _repels(w: Writer, step: Step) -> None:
     else:
         weights = [sp.S.One]
         w.say(f"Since {above}, {matrix} is a positive number ${root}$.")
-    w.say(
-        f"The right-hand {agree(core, 'side', 'sides')} for {tex.listed(core)} {agree(core, 'vanishes', 'vanish')} "
-        f"with {agree(core, 'this state', 'these states')}. So {agree(core, 'it differs', 'they differ')} from the "
-        f"linearisation at ${tex.letter('disease-free')}$ only in coefficients that tend to zero at that point."
-    )
     _grows(w, step, sp.Matrix([weights]))
 
 
@@ -111,26 +109,50 @@ def _grows(w: Writer, step: Step, weights: sp.Matrix) -> None:
     total, half = (weights * sp.Matrix(core))[0], rf"\frac{{{tex.letter('root')}}}{{2}}"
     late = zip(system.delays[1:], step.arguments["free"].jacobians(core)[1:], strict=True)
     gains = [
-        integral(w, forms.shortest(coefficient) * x, delay)
+        (forms.shortest(coefficient), x, delay)
         for delay, matrix in late
         for x, coefficient in zip(core, weights * matrix, strict=True)
         if coefficient != 0
     ]
     near = f"near ${tex.letter('disease-free')}$"
-    name = tex.letter("growing") if gains or core[1:] else tex(total)
+    root, rate = (
+        tex.letter("root"),
+        (weights * sp.Matrix([step.arguments["free"].smooth[x] for x in core]))[0],
+    )
+    if not gains and not core[1:]:
+        name, relative = (
+            tex(total),
+            forms.shortest(w.brief(sp.Add(*(term / total for term in sp.Add.make_args(rate))))),
+        )
+        w.say(f"It is the value at ${tex.letter('disease-free')}$ of")
+        w.display([rf"\frac{{{name}'}}{{{name}}} = {tex(w.named(relative))}"])
+        w.say(rf"Hence ${name}' \ge {half} {name}$ {near}, and ${name}$ grows exponentially there.")
+        return
+    name = tex.letter("growing")
     if not gains:
-        definition = f"the sum ${name} = {tex(total, whole=True)}$ obeys" if core[1:] else "we have"
-        w.say(rf"Hence {near} {definition} ${name}' \ge {half} {name}$, and ${name}$ grows exponentially.")
+        w.say(
+            f"Let ${name} = {tex(total, whole=True)}$. The right-hand sides for {tex.listed(core)} vanish with these "
+            f"states, so they are the product of $({', '.join(map(tex, core))})^{{\\top}}$ and a matrix that tends to "
+            rf"this one at ${tex.letter('disease-free')}$. Hence ${name}' = ({root} + o(1)) {name} \ge {half} {name}$ "
+            f"{near}, and ${name}$ grows exponentially there."
+        )
         return
     small = tex.letter("small")
+    share = tex.define(f"(1 - {small})", (1, 999))
     w.say(f"For a small ${small} > 0$, let")
-    integrals = rf"\left({tex.sum(gains)}\right)" if gains[1:] else gains[0]
-    w.display([f"{name} = {tex(total, whole=True)} + (1 - {small}) {integrals}"])
+    integrals = [integral(w, gain * x, delay) for gain, x, delay in gains]
+    inner = rf"\left({tex.sum(integrals)}\right)" if gains[1:] else integrals[0]
+    w.display([f"{name} = {tex(total, whole=True)} + {tex(share)} {inner}"])
+    w.say("Then")
+    moved = (share * w.constant(gain) * (x - system.model.at(x, delay)) for gain, x, delay in gains)
+    w.display([f"{name}' = {tex.sum([rate, *moved])}"])
     w.say(
-        f"In ${name}'$, the fraction $1 - {small}$ of each delayed gain is replaced by the present one, and the rest "
-        rf"outweighs the error in its coefficient. Hence ${name}' \ge {half} {tex.bracketed(total)}$ {near}. If a "
-        f"solution stayed there, ${name}$ would increase to a finite limit. Then ${tex(total)}$ would be integrable "
-        f"with a bounded derivative, so that it would tend to zero, and ${name}$ with it. That is a contradiction."
+        f"This is a linear form in the present and past values of {tex.listed(core)}, with coefficients that depend on "
+        f"the states. At ${tex.letter('disease-free')}$, those of the past values are positive, and the rest of the "
+        rf"form is $({root} + O({small})) {tex.bracketed(total)}$. Hence ${name}' \ge {half} {tex.bracketed(total)}$ "
+        f"{near}. If a solution stayed there, ${name}$ would increase to a finite limit. Then ${tex(total)}$ would be "
+        f"integrable with a bounded derivative, so that it would tend to zero, and ${name}$ with it. That is a "
+        "contradiction."
     )
 
 

@@ -214,7 +214,11 @@ def _gronwall(
         return
     left = tex.sum([f"{name}'", forms.times(decay, total)])
     is_relative = any(shape != 1 for each in branches for shape in each.bounded)
-    depends = "that depends only on " + ("the bounds found so far" if is_relative else "the parameters")
+    depends = "that depends only on " + (
+        "the bounds found so far, and for large $t$ only on the eventual ones"
+        if is_relative
+        else "the parameters"
+    )
     is_rearranged = all(len(each.rate) == len(each.bounded) + len(each.losses) for each in branches)
     if len(weights) > 1 or minimum or not is_rearranged:
         w.say(f"So, with {minimum}," if minimum else "So")
@@ -266,8 +270,9 @@ def _denominator(w: Writer, system: System, divisor: sp.Expr, source: sp.Expr) -
     w.say(f"The denominator ${definition}$ has")
     rate = forms.collected(w.brief(rate_of(system, system.terms(present))), system.lags)
     w.display([rf"{name}' = {tex(w.named(rate))} \ge {tex.sum([source, f'-{constant} {name}'])}"], "")
+    floor = rf", and $\liminf {name} \ge {tex.bracketed(source)}/{constant}$" * (source != 0)
     w.say(
         f"for a constant ${constant}$ that depends only on a bound of the states, since each loss is at most such a "
         f"multiple of ${name}$. "
-        f"By {w.classic(classical.GRONWALL)}, ${name}$ stays positive{' and away from zero' * (source != 0)}."
+        f"By {w.classic(classical.GRONWALL)}, ${name}$ stays positive{floor}."
     )

@@ -62,7 +62,10 @@ def disease_free_equilibrium(w: Writer, step: Step) -> None:
         w.say("Near it the right-hand sides are smooth, with")
         w.display(f"{tex(x)}' = {tex(rate)}" for x, rate in branches.items())
     if stable := free.working.get("stable"):
-        w.say("It is stable in the absence of disease, as follows.")
+        w.say(
+            "There may be other equilibria without infection. We always mean this one, which is stable in the "
+            "absence of disease, as follows."
+        )
         others = [x for x in system.free if x not in system.infected]
         why_stable(w, stable, others, "the Jacobian of the uninfected states there")
         w.symbols["uninfected", system] = "shown"
@@ -80,7 +83,7 @@ def next_generation(w: Writer, step: Step) -> None:
         subject = (
             f"derivative of the right-hand side for ${tex(infected[0])}$ with respect to ${tex(infected[0])}$"
         )
-    summed = ", summed over the delays," * system.is_delayed
+    summed = ", with the derivatives by their past values added in," * system.is_delayed
     w.say(f"At ${tex.letter('disease-free')}$, the {subject}{summed} is ${f_minus_v(w)}$, with")
     w.display([*w.matrix(new, number.new), *w.matrix(transitions, number.transitions)], key="F and V")
     _splitting(w, number)
@@ -91,7 +94,13 @@ def next_generation(w: Writer, step: Step) -> None:
         w.say(f"The basic reproduction number ${tex(R0)}$ is {radius}.")
     else:
         w.say(f"The basic reproduction number is {radius}, that is,")
-        w.display([f"{tex(R0)} = {tex(w.named(number.formula))}"], key=("R0", step.data["R0"]))
+        is_stacked = number.formula.is_rational_function() and tex(number.formula).count("frac") > 1
+        whole = forms.factored(number.formula)
+        is_better = is_stacked and sp.count_ops(whole) <= sp.count_ops(number.formula) + 4
+        w.display(
+            [f"{tex(R0)} = {tex(w.named(whole if is_better else number.formula))}"],
+            key=("R0", step.data["R0"]),
+        )
     if infected[1:]:
         w.say(
             f"By {w.classic(classical.NEXT_GENERATION)}, ${tex(R0)} - 1$ has the sign of the largest real part of "

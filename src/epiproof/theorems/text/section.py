@@ -220,11 +220,15 @@ def _shorten_if_repeated(w: Writer, passage: Passage) -> None:
     """Refer to an earlier proof, if this one differs from it only in its references."""
 
     def parts(each: Passage) -> list[str]:
-        return re.split("(⟦.*?⟧)", " ".join(str(item) for paragraph in each.paragraphs for item in paragraph))
+        items = (item for paragraph in each.paragraphs for item in paragraph)
+        texts = (item if isinstance(item, str) else "".join(item.formulas) for item in items)
+        return re.split("(⟦.*?⟧)", "".join(texts))
 
     new = parts(passage)
     if (
-        any(isinstance(item, Display) for each in passage.paragraphs for item in each)
+        any(
+            isinstance(item, Display) and w.may_be_cited(item) for each in passage.paragraphs for item in each
+        )
         or len("".join(new)) < 400
     ):
         return

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from epiproof.checker.model import Equations
+from epiproof.checker.model import R0, Equations
 from epiproof.checker.signs.problem import POSITIVE
 from epiproof.checker.signs.questions import Reason, Shown, Signs, as_written, evident
 from epiproof.checker.signs.statements import Condition, Statement
@@ -186,6 +186,11 @@ def _explain(w: Writer, shown: Shown, subject: str, negated: bool) -> None:
         given = tuple(each for each in given if not w.brief(each.expr).free_symbols.isdisjoint(symbols))
     if given:
         _conditions(w, f"For the sign of {subject}, we use", given)
+    for each in given:
+        origin, short = w.origins.get(each.expr, each.expr), forms.factored(w.brief(each.expr))
+        if origin.has(R0) and sp.count_ops(short) <= forms.MAX_OPERATIONS / 2:
+            w.say("Here")
+            w.display([f"{tex(origin)} = {tex(w.named(short))}"])
     if change is None:
         w.say(
             f"The sign of {subject} follows by replacing each exponential or logarithm with a Taylor or Padé bound, "
@@ -213,8 +218,11 @@ def _explain(w: Writer, shown: Shown, subject: str, negated: bool) -> None:
         forms.size(change.result),
     )
     subject = f"the negative of {subject}" if negated else subject
-    subject += ", without its positive factors," * change.is_partial
     opening = f"Then {subject} is" if change.values else f"Over a common denominator, {subject} is"
+    if change.factor != 1:
+        w.say(f"{opening} the positive factor")
+        w.formulas([tex(w.named(change.factor))], end="")
+        opening = "times"
     if (
         count <= forms.MAX_REGROUPED
         and sp.count_ops(result) <= 2 * forms.MAX_OPERATIONS

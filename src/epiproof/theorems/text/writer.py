@@ -120,6 +120,12 @@ class Writer:
         """The reference to an earlier display, or an empty text."""
         return self._labels.get(key, "")
 
+    def may_be_cited(self, display: Display) -> bool:
+        """Whether a later sentence can find this display by its key."""
+        return any(
+            key is not None and label == reference(display.label) for key, label in self._labels.items()
+        )
+
     def classic(self, theorem: Classical, name: str = "") -> str:
         """The name of a classical theorem in mid-sentence, with its number in the closing list."""
         if theorem not in self.cited:
