@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import sys
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import flint
@@ -50,6 +51,18 @@ def test_a_swallowed_interrupt_is_repeated():
 
     with pytest.raises(UndecidedError):
         budget.within(0.01, task)
+
+
+def test_an_interrupt_waits_for_a_finaliser_to_end():
+    ended = []
+
+    def task():
+        weakref.finalize(set(), lambda: ended.append(spin(0.2)))
+        spin(60)
+
+    with pytest.raises(UndecidedError):
+        budget.within(0.01, task)
+    assert ended == ["done"]
 
 
 @pytest.mark.parametrize("has_thread_clocks", [True, False])

@@ -30,7 +30,7 @@ _TICK = 0.02
 _GRACE = 0.1
 """Processor seconds for an interrupted step to unwind. One that swallows the interrupt then gets another."""
 _FRAGILE_FUNCTIONS = {"_find_and_load", "__enter__", "__exit__", "__del__"}
-_FRAGILE_PACKAGES = {"threading", "concurrent", "logging", "llvmlite", "tqdm"}
+_FRAGILE_PACKAGES = {"threading", "concurrent", "logging", "llvmlite", "tqdm", "weakref"}
 
 _CAP: ContextVar[float] = ContextVar("cap", default=math.inf)
 
