@@ -10,6 +10,7 @@ from collections import Counter
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pytest
 import zoo
 from tex import article, compiled, faults, needs_tex
@@ -106,6 +107,14 @@ def test_each_result_is_stated_once_and_has_a_proof(name):
     assert len(set(statements)) == len(statements) == section(name).count(r"\begin{proof}")
     kinds, answers = Counter(kind for kind, _ in results), Counter(t.holds for t in table(name).values())
     assert (kinds["theorem"], kinds["proposition"]) == (answers[True], answers[False])
+
+
+def test_the_printed_jacobian_of_a_counterexample_has_the_printed_root():
+    latex = table("backward bifurcation")["endemic-local"].latex
+    rows = re.search(r"\\approx \\begin\{pmatrix\}(.*?)\\end", latex)[1].split(r"\\")
+    roots = np.linalg.eigvals([[float(entry) for entry in row.split("&")] for row in rows])
+    growth, frequency = re.search(r"\\lambda \\approx ([\d.]+) \+ ([\d.]+)", latex).groups()
+    assert min(abs(roots - complex(float(growth), float(frequency)))) < 0.05 * float(growth)
 
 
 @each_model

@@ -82,8 +82,8 @@ PERRON = Classical(
 LIMIT_SETS = Classical(
     "Invariance of limit sets",
     "The limit set of a bounded solution attracts it, and consists of entire solutions. We use the following "
-    "corollary. Let all non-negative solutions be bounded, and let those in which certain states, possibly none, are "
-    "positive keep these states uniformly away from zero. "
+    "corollary. Let all non-negative solutions be bounded. Let certain states, possibly none, eventually exceed one "
+    "positive bound on every solution in which they are positive. "
     "If an equilibrium is the only entire solution that keeps those states away from zero, it is globally "
     "asymptotically stable. Indeed, it is then the limit set of each positive solution. If it were unstable, "
     "solutions that start ever nearer to it and leave a small ball would converge, after a shift of time, to a "
@@ -137,8 +137,9 @@ LI_MULDOWNEY = Classical(
     "The theorem of Li and Muldowney",
     "Let a continuously differentiable flow on a convex open set have exactly one equilibrium, and a compact "
     "invariant set that attracts every compact subset. Let $M$ be the second additive compound of its Jacobian. If "
-    "on that attractor some norm, which may depend smoothly on the point, has a negative upper right derivative "
-    "along the solutions of $v' = Mv$, then the attractor is the equilibrium.",
+    r"on that attractor some norm, which may depend smoothly on the point, has $D^+\|v\| \le -d\|v\|$ along the "
+    "solutions of $v' = Mv$, with one constant $d > 0$, then the attractor is the equilibrium. Here $D^+$ is the "
+    "upper right derivative.",
     "Li and Muldowney, SIAM J. Math. Anal. 27, 1996",
 )
 KRAWCZYK = Classical(

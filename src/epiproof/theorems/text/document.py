@@ -28,9 +28,9 @@ _AS_TYPED = (
     (r"\\(?=[A-Za-z])", ""),
 )
 _CLOSING = (
-    "The algebra and any numerical enclosures above were checked, in exact or ball arithmetic, by the program "
-    "epiproof from a certificate, a file that accompanies the proof. The classical results that the proof relies on "
-    "are used in the following forms, in which the symbols are local to each statement."
+    "The calculations above were checked, with no rounding error left unbounded, by the program epiproof from a "
+    "certificate, a file that accompanies the proof. The classical results that the proof relies on are used in the "
+    "following forms, in which the symbols are local to each statement."
 )
 RULE = "1px solid rgba(128,128,128,.35)"
 """A border that suits a light and a dark page. Styles are inline, because a notebook has no style sheet of ours."""

@@ -9,9 +9,7 @@ import sympy as sp
 from epiproof.checker.certificate import Checked
 from epiproof.checker.model import R0, Equations
 from epiproof.checker.obligations import vanishes
-from epiproof.theorems.text import (
-    signs,
-)
+from epiproof.theorems.text import signs
 from epiproof.theorems.text.notation import agree, joined
 from epiproof.theorems.text.writer import Writer
 
@@ -102,8 +100,8 @@ def introduce(w: Writer, certificates: Sequence[Checked]) -> None:
         w.say("Solutions are uniformly ultimately bounded if one constant eventually bounds each of them.")
     if names & {"disease-free-global", "endemic-global"}:
         w.say(
-            "An equilibrium is globally asymptotically stable if it is stable and attracts every solution with "
-            "positive initial data."
+            "An equilibrium is globally asymptotically stable if it is stable in Lyapunov's sense and attracts every "
+            "solution with positive initial data."
         )
     if "linearisation" in rules:
         w.say(
@@ -116,8 +114,9 @@ def introduce(w: Writer, certificates: Sequence[Checked]) -> None:
         )
         w.say(
             f"An entire solution is one that is defined, non-negative and bounded for all real ${tex.letter('time')}$"
-            f"{', with every denominator bounded away from zero' * divisors}. Equilibria are entire solutions, and "
-            "so are the solutions in the limit set of any solution that is bounded for positive time."
+            f"{', with every denominator bounded away from zero' * divisors}. Non-negative equilibria are entire "
+            "solutions, and so are the solutions in the limit set of any non-negative solution that obeys such "
+            "bounds for positive time."
         )
         if any(getattr(step.fact, "floored", ()) for c in certificates for step in c.steps) or not (
             rules.isdisjoint(("host-persistence", "endemic-lasalle"))

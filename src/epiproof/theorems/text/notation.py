@@ -35,6 +35,8 @@ _LETTERS = {
     "descartes": "c b q",
     "minor": r"\Delta \mathcal{D}",
     "root": r"\lambda z \xi",
+    "growth": r"\rho r \varrho",
+    "host growth": r"r \varrho \varpi",
     "constant": r"k \kappa \theta",
     "slack": r"z \zeta \xi",
     "past": r"s \theta \xi",

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from epiproof.checker.balls import PRECISION, evaluate, working_precision
 from epiproof.checker.model import R0
-from epiproof.checker.rules.witnesses import ROOT_RADIUS, STATE_RADIUS
+from epiproof.checker.rules.witnesses import ROOT_RADIUS, STATE_RADIUS, Enclosed
 from epiproof.checker.steps import Step
+from epiproof.checker.terms import piecewise
 from epiproof.theorems.text import claims, classical
 from epiproof.theorems.text.notation import Notation, joined
 from epiproof.theorems.text.on_solutions import equations_of
 from epiproof.theorems.text.on_threshold import linearised_stability, vector
-from epiproof.theorems.text.writer import Writer
+from epiproof.theorems.text.writer import MAX_COLUMNS, Writer
+from epiproof.typesetting import LINE, width
 
 _ESCAPE = "So the infection dies out from positive initial data near the disease-free equilibrium."
 _BECAUSE = {
@@ -111,7 +114,8 @@ def endemic_equilibrium(w: Writer, step: Step) -> None:
         w.say(
             f"We apply {w.classic(classical.KRAWCZYK)} to the equilibrium equations of "
             f"{equations_of(w, point.system)}, on a box of relative radius {_power_of_ten(STATE_RADIUS)} about a "
-            "numerical solution. It shows that there is an endemic equilibrium with"
+            "numerical solution, which the certificate gives in full. It shows that there is an "
+            "endemic equilibrium with"
         )
     else:
         w.say("In the same way, there is an endemic equilibrium with")
@@ -140,6 +144,23 @@ def invasion(w: Writer, step: Step) -> None:
     w.say(f"By {linearised_stability(w)}, the equilibrium is unstable.")
 
 
+def _jacobians(w: Writer, point: Enclosed) -> None:
+    """The Jacobian for each delay in round numbers, if it fits a line, so that a reader can find the root again."""
+    tex, system, lines = w.tex, point.system, []
+    for k, delay in enumerate(system.delays):
+        slopes = [
+            system.slope(piecewise(system.rates[x]), y, delay) for x in system.free for y in system.free
+        ]
+        with working_precision(PRECISION):
+            balls = evaluate(map(system.present, slopes), point.states)
+        entries = [tex.define("0" if ball.contains(0) else tex.number(float(ball))) for ball in balls]
+        name = tex.letter("jacobian") + f"_{{{k}}}" * system.is_delayed
+        lines.append(rf"{name} \approx {tex.matrix(sp.Matrix(len(system.free), len(system.free), entries))}")
+    if len(system.free) <= MAX_COLUMNS and max(map(width, lines)) <= LINE - 1:
+        w.say(f"In the coordinates ${vector(w, system.free)}$,")
+        w.display(lines)
+
+
 def unstable_root(w: Writer, step: Step) -> None:
     tex, (growth, frequency) = w.tex, step.arguments["root"]
     z, v = tex.letter("root"), tex.letter("area")
@@ -160,6 +181,7 @@ def unstable_root(w: Writer, step: Step) -> None:
     else:
         matrix = jacobian
         w.say(f"Let ${jacobian}$ be the Jacobian at this equilibrium.")
+    _jacobians(w, step.arguments["point"])
     w.say(
         f"We apply {w.classic(classical.KRAWCZYK)} to the real and imaginary parts of ${matrix} {v} = {z} {v}$, with "
         f"one entry of ${v}$ fixed at 1 and the matrix enclosed over the box of the equilibrium. We use "
@@ -189,6 +211,10 @@ def negative_state(w: Writer, step: Step) -> None:
 
 def conclude(w: Writer, step: Step, name: str) -> None:
     """The end of a refutation of the statement ``name``."""
-    w.say(_BECAUSE.get((step.arguments["contrary"].name, name), ""))
+    case, known = (step.arguments["contrary"].name, name), w.uniqueness.get(w.given)
+    if known and case == ("unstable-equilibrium", "endemic-global"):
+        w.say(f"By {known}, it is the only one.")
+    else:
+        w.say(_BECAUSE.get(case, ""))
     if stated := step.arguments["question"].hypothesis.stated:
         w.say(f"These values satisfy {w.tex.hypothesis(stated)}, as required.")

@@ -36,7 +36,8 @@ def equilibrium(w: Writer, step: Step) -> str:
     if known := w.displayed(tuple(lines)):
         w.say(f"It satisfies {known}.")
         return known
-    w.say("It satisfies")
+    is_limited = chart.limit.relations.keys() - chart.system.relations.keys()
+    w.say("As such an entire solution, it satisfies" if is_limited else "It satisfies")
     return w.display(lines, key=tuple(lines))
 
 
@@ -125,8 +126,9 @@ def index(w: Writer, step: Step) -> None:
         )
         signs.show(w, ((rf"\det(-{name}[{states}])", reason) for states, reason in blocks))
     w.say(
-        rf"So $\det(-{name}) > 0$ at every endemic equilibrium. They all lie in the compact set that attracts the "
-        f"positive solutions, so by {w.classic(classical.INDEX)} there is exactly one."
+        rf"So $\det(-{name}) > 0$ at every endemic equilibrium. We apply {w.classic(classical.INDEX)} to the convex "
+        f"open set of those ${vector(w, free)}$ at which all states are positive. It is forward invariant, and a "
+        "compact invariant set attracts its compact subsets. So there is exactly one endemic equilibrium."
     )
 
 

@@ -10,6 +10,7 @@ import sympy as sp
 from epiproof.checker.model import R0, Point
 from epiproof.checker.rules.cascade import Follows
 from epiproof.checker.rules.comparison import Region
+from epiproof.checker.rules.conclusions import Conclusion
 from epiproof.checker.rules.lyapunov import Function
 from epiproof.checker.rules.positivity import filled
 from epiproof.checker.signs.questions import Reason, Signs
@@ -18,7 +19,8 @@ from epiproof.checker.system import System
 from epiproof.checker.terms import split
 from epiproof.theorems.text import claims, classical, forms, signs
 from epiproof.theorems.text.notation import agree, joined
-from epiproof.theorems.text.on_solutions import equations_of, name_total
+from epiproof.theorems.text.on_boundedness import name_total
+from epiproof.theorems.text.on_solutions import equations_of
 from epiproof.theorems.text.on_threshold import f_minus_v, has_delayed_gains, infected_block, why_stable
 from epiproof.theorems.text.writer import Writer
 
@@ -169,11 +171,19 @@ def spread(
     w: Writer, reached: Mapping[sp.Symbol, Sequence[sp.Symbol]], positive: Step, floored: Sequence[sp.Symbol]
 ) -> None:
     """Which states each positive one makes positive, by the inflows on the boundary. The ``floored`` are so anyway."""
+    if w.is_first("always positive"):
+        w.say(
+            "Since a positive state stays positive, each state of an entire solution is either always positive or "
+            "zero up to some time. While it is zero, so is its derivative."
+        )
+        opening = "So, by"
+    else:
+        opening = "As before, each state of an entire solution is always positive or zero up to some time. By"
     reached = {seed: [seed, *(x for x in order[1:] if x not in floored)] for seed, order in reached.items()}
     while positive.data["rule"] != "positivity":
         positive = positive.uses["positive"]
     chains = [
-        f"if ${w.tex(seed)}$ is positive, then so {agree(order[1:], 'is', 'are')} "
+        f"if ${w.tex(seed)}$ is always positive, then so {agree(order[1:], 'is', 'are')} "
         f"{'in turn ' * (len(order) > 2)}{w.tex.listed(order[1:])}"
         for seed, order in reached.items()
         if order[1:]
@@ -182,10 +192,14 @@ def spread(
         chains = [chains[0], "and the same is true of each other state among " + w.tex.listed(reached)]
     if chains:
         given = f" and since {w.tex.listed(floored)} {agree(floored, 'is', 'are')} positive" * bool(floored)
-        w.say(
-            "Where a state of an entire solution is zero, it has a minimum, and its derivative is zero too. So, by "
-            f"{w.displayed(('inflows', w.key(positive)))}{given}, {'; '.join(chains)}."
-        )
+        w.say(f"{opening} {w.displayed(('inflows', w.key(positive)))}{given}, {'; '.join(chains)}.")
+
+
+def _all_or_none(w: Writer, block: Sequence[sp.Symbol]) -> None:
+    w.say(
+        f"So either ${claims.zero(w.tex, block)}$ up to some time, and then for ever because solutions are unique, "
+        f"or {w.tex.listed(block)} {agree(block, 'is', 'are')} always positive. Suppose the latter."
+    )
 
 
 def _inside(w: Writer, region: Region, faces: Sequence[sp.Expr]) -> None:
@@ -206,10 +220,7 @@ def extinction_at_threshold(w: Writer, step: Step) -> None:
         "roots has a positive real part."
     )
     spread(w, working["spread"], step.uses["positive"], step.arguments["region"].floored)
-    w.say(
-        f"A state that is zero has been zero at all earlier times. So either ${claims.zero(tex, block)}$ throughout, "
-        f"or {tex.listed(block)} {agree(block, 'is', 'are')} always positive. Suppose the latter."
-    )
+    _all_or_none(w, block)
     _inside(w, step.arguments["region"], faces)
     w.say("So")
     signs.show(w, [(" + ".join(shortfalls), reason)])
@@ -219,7 +230,9 @@ def extinction_at_threshold(w: Writer, step: Step) -> None:
 
 def no_endemic_solution(w: Writer, step: Step) -> None:
     extinct = claims.zero(w.tex, step.fact.working["extinct"])
-    w.say(f"An equilibrium is an entire solution, so it has ${extinct}$ and is not endemic.")
+    w.say(
+        f"An endemic equilibrium would be an entire solution, and so would have ${extinct}$. So there is none."
+    )
 
 
 def dies_out(w: Writer, step: Step) -> None:
@@ -240,6 +253,12 @@ def cascade(
 ) -> None:
     """How the other states follow the ``known`` ones to ``target``."""
     tex, settled = w.tex, list(known)
+    argument = tuple((each.kind, x, rate, target[x]) for each in follows for x, rate in each.rates.items())
+    if argument and (earlier := w.earlier((given, *argument))):
+        settled += [x for each in follows for x in each.rates]
+        values = joined(f"${tex(x)} = {tex(target[x])}$" for x in settled[len(known) :])
+        w.say(f"As in {earlier}, it follows that {values}.")
+        follows = []
 
     def is_simple(each: Follows) -> bool:
         (x, rate), *others = each.rates.items()
@@ -300,9 +319,11 @@ def _attracts(w: Writer, step: Step) -> None:
     w.say(f"Solutions are bounded, by {w.source(step.uses['bounded'])}.")
     if hosts:
         kept = w.tex.listed(step.arguments["hosts"].states)
-        w.say(f"Positive ones keep {kept} away from zero, by {w.source(hosts)}.")
+        w.say(f"On positive ones, {kept} eventually exceeds a uniform positive bound, by {w.source(hosts)}.")
     limits = w.classic(classical.LIMIT_SETS, "invariance of limit sets")
     w.say(f"By the {limits}, ${point}$ is globally asymptotically stable.")
+    if isinstance(step.fact, Conclusion) and step.fact.from_boundary:
+        w.say("It is the limit set of every non-negative solution, positive or not.")
 
 
 def disease_free_attraction(w: Writer, step: Step) -> None:
@@ -355,8 +376,7 @@ def disease_free_lasalle(w: Writer, step: Step) -> None:
     known: list[sp.Symbol] = []
     for block, reached, (reason, faces) in working["blocks"]:
         spread(w, reached, step.uses["bounded"], region.floored)
-        w.say(f"So if {tex.listed(block)} {agree(block, 'is', 'are')} not always zero,")
-        w.say(f"{agree(block, 'it is', 'they are')} always positive.")
+        _all_or_none(w, block)
         _inside(w, region, faces)
         if any(reason.expr == each.expr for _, each in pieces):
             w.say(f"Then {label} gives ${name}' < 0$.")

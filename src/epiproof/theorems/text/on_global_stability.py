@@ -94,7 +94,10 @@ def _signs_of_pieces(w: Writer, step: Step, equations: str) -> None:
         w.say(f"Then{',' * bool(by)}{by}")
         signs.show(w, [(rf"\left({p} - 1\right) \left({q} - {p}\right)", reason)])
         g = tex.letter("volterra")
-        w.say(rf"So ${p}$ lies between 1 and ${q}$. As ${g}$ increases away from 1, ${g}({q}) \ge {g}({p})$.")
+        w.say(
+            rf"So ${p}$ lies between 1 and ${q}$. As ${g}$ increases strictly away from 1, ${g}({q}) \ge {g}({p})$, "
+            f"with equality only if ${p} = {q}$."
+        )
     for _, sign in pairs:
         if sign.rising is not None and sign.zero is not None:
             (x,), h = chart.limit.variables_of(sign.rising), w.new_letter("rising")
@@ -144,10 +147,17 @@ def _follow(w: Writer, step: Step, known: Sequence[sp.Symbol]) -> None:
 def _attracts(w: Writer, step: Step) -> None:
     point, limits = w.tex.letter("endemic"), w.classic(classical.LIMIT_SETS, "invariance of limit sets")
     w.say(
-        f"Solutions are bounded, and positive ones keep all states uniformly away from zero, by "
-        f"{w.source(step.uses['persistent'])}. So by the {limits}, ${point}$ is globally asymptotically stable"
-        + ("." if "unique" in step.uses else ", and there is no other endemic equilibrium.")
+        f"By {w.source(step.uses['persistent'])}, all states of a positive solution eventually exceed a bound that is "
+        f"positive and does not depend on the solution. So by the {limits}, ${point}$ is globally "
+        "asymptotically stable."
     )
+    if "unique" not in step.uses:
+        known = w.uniqueness.get(w.given)
+        w.say(
+            f"By {known}, it is the only endemic equilibrium."
+            if known
+            else "So there is no other endemic equilibrium."
+        )
 
 
 def _closed(w: Writer, step: Step, states: Sequence[sp.Symbol]) -> None:
@@ -216,7 +226,9 @@ def li_muldowney(w: Writer, step: Step) -> None:
         w.say(agree(reasons, "This bound is", "This bound is the largest of the left sides in"))
         signs.show(w, (("", reason) for reason in reasons), negated=True)
     w.say(
-        "Where the quotients are equal, the larger of the two bounds holds. So the norm has a negative upper right "
-        f"derivative on the attractor from {w.argued_in(step.uses['persistent'])}."
+        "Where the quotients are equal, the larger of the two bounds holds. The attractor from "
+        f"{w.argued_in(step.uses['persistent'])} is compact, so on it the bounds have a negative maximum, and the norm "
+        "decays at least at that rate. Every entire solution that keeps all states away from zero lies in that "
+        "attractor."
     )
     _conclude(w, step, classical.LI_MULDOWNEY, states)

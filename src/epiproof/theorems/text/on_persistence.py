@@ -31,7 +31,7 @@ def host_persistence(w: Writer, step: Step) -> None:
         f"Thus the solution is the equilibrium with {claims.occupied(tex, working['rest'])}. There, the derivative "
         f"of the right-hand side for ${host}$ with respect to ${host}$ is"
     )
-    root = tex.letter("root")
+    root = tex.letter("host growth")
     signs.show(w, [(root, working["growth"])])
     w.say(
         rf"That right-hand side is non-negative where ${host} = 0$. So ${host}' \ge \frac{{{root}}}{{2}} {host}$ near "
@@ -71,6 +71,8 @@ def persistence(w: Writer, step: Step) -> None:
         "of positive initial data."
     )
     spread(w, fact.working["spread"], step.uses["bounded"], floored)
+    if core[1:]:
+        w.say(f"On that set, one of {tex.listed(core)} is always positive, because their sum is.")
     w.say(
         f"So {tex.listed(fact.states)} {agree(fact.states, 'has', 'have')} a positive minimum on that set, and half "
         "of it is an eventual lower bound."
@@ -80,7 +82,14 @@ def persistence(w: Writer, step: Step) -> None:
 def _repels(w: Writer, step: Step) -> None:
     """The growth of a weighted sum of the transmitting states near the disease-free equilibrium."""
     tex, system, core = w.tex, step.fact.system, step.fact.working["core"]
-    matrix, above = f"${f_minus_v(w)}$", f"${tex(R0)} > 1$"
+    matrix, above, root = f"${f_minus_v(w)}$", f"${tex(R0)} > 1$", tex.letter("growth")
+    weights = [tex.define(f"{tex.letter('vector')}_{{{k}}}", (2, k)) for k, _ in enumerate(core, 1)]
+    if core[1:] and (earlier := w.earlier(("eigenvector", system.signs, *core))):
+        w.say(
+            f"Take the eigenvalue ${root} > 0$ and its left eigenvector ${vector(w, weights)}$ from {earlier}."
+        )
+        _grows(w, step, sp.Matrix([weights]))
+        return
     if len(core) < len(system.root.infected):
         part = "block" if core[1:] else "entry"
         w.say(
@@ -90,8 +99,6 @@ def _repels(w: Writer, step: Step) -> None:
         matrix = f"this {part}"
     elif core[1:]:
         w.say(f"The matrix {matrix} is irreducible.")
-    root = tex.letter("root")
-    weights = [tex.define(f"{tex.letter('vector')}_{{{k}}}", (2, k)) for k, _ in enumerate(core, 1)]
     if core[1:]:
         w.say(
             f"Since {above}, {matrix} has an eigenvalue ${root} > 0$ with a positive left eigenvector "
@@ -106,7 +113,7 @@ def _repels(w: Writer, step: Step) -> None:
 def _grows(w: Writer, step: Step, weights: sp.Matrix) -> None:
     """The differential inequality for the weighted sum, which includes an integral for each delayed gain."""
     tex, system, core = w.tex, step.fact.system, step.fact.working["core"]
-    total, half = (weights * sp.Matrix(core))[0], rf"\frac{{{tex.letter('root')}}}{{2}}"
+    total, half = (weights * sp.Matrix(core))[0], rf"\frac{{{tex.letter('growth')}}}{{2}}"
     late = zip(system.delays[1:], step.arguments["free"].jacobians(core)[1:], strict=True)
     gains = [
         (forms.shortest(coefficient), x, delay)
@@ -116,7 +123,7 @@ def _grows(w: Writer, step: Step, weights: sp.Matrix) -> None:
     ]
     near = f"near ${tex.letter('disease-free')}$"
     root, rate = (
-        tex.letter("root"),
+        tex.letter("growth"),
         (weights * sp.Matrix([step.arguments["free"].smooth[x] for x in core]))[0],
     )
     if not gains and not core[1:]:
@@ -133,8 +140,8 @@ def _grows(w: Writer, step: Step, weights: sp.Matrix) -> None:
         w.say(
             f"Let ${name} = {tex(total, whole=True)}$. The right-hand sides for {tex.listed(core)} vanish with these "
             f"states, so they are the product of $({', '.join(map(tex, core))})^{{\\top}}$ and a matrix that tends to "
-            rf"this one at ${tex.letter('disease-free')}$. Hence ${name}' = ({root} + o(1)) {name} \ge {half} {name}$ "
-            f"{near}, and ${name}$ grows exponentially there."
+            rf"this one at ${tex.letter('disease-free')}$. So ${name}'/{name}$ tends to ${root}$ there. Hence "
+            rf"${name}' \ge {half} {name}$ {near}, and ${name}$ grows exponentially."
         )
         return
     small = tex.letter("small")
@@ -149,8 +156,9 @@ def _grows(w: Writer, step: Step, weights: sp.Matrix) -> None:
     w.say(
         f"This is a linear form in the present and past values of {tex.listed(core)}, with coefficients that depend on "
         f"the states. At ${tex.letter('disease-free')}$, those of the past values are positive, and the rest of the "
-        rf"form is $({root} + O({small})) {tex.bracketed(total)}$. Hence ${name}' \ge {half} {tex.bracketed(total)}$ "
-        f"{near}. If a solution stayed there, ${name}$ would increase to a finite limit. Then ${tex(total)}$ would be "
+        f"form tends to ${root} {tex.bracketed(total)}$ as ${small}$ tends to 0. Hence "
+        rf"${name}' \ge {half} {tex.bracketed(total)}$ {near}. "
+        f"If a solution stayed there, ${name}$ would increase to a finite limit. Then ${tex(total)}$ would be "
         f"integrable with a bounded derivative, so that it would tend to zero, and ${name}$ with it. That is a "
         "contradiction."
     )

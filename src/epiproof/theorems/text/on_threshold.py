@@ -128,7 +128,7 @@ def _splitting(w: Writer, number: Any) -> None:
     if is_triangular:
         unclear += [reason for reason in minors if not signs.is_plain(forms.shortest(w.brief(reason.expr)))]
     if unclear and number.free.point == number.free.state:
-        w.say("Indeed,")
+        w.say("The entries whose signs are not evident are")
         signs.show(w, (("", reason) for reason in unclear))
     if not is_triangular and (sums := signs.column_sums(w, number.transitions)):
         w.say(f"The columns of ${transitions}$ have the positive sums")

@@ -7,12 +7,16 @@ import json
 import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
 
+import sympy as sp
+
 from epiproof.checker.certificate import Checked
 from epiproof.checker.rules.conclusions import Conclusion
+from epiproof.checker.rules.equilibria import Chart
 from epiproof.checker.steps import Step
 from epiproof.theorems.text import (
     claims,
     forms,
+    on_boundedness,
     on_counterexamples,
     on_endemic,
     on_extinction,
@@ -26,7 +30,15 @@ from epiproof.theorems.text.introduction import introduce
 from epiproof.theorems.text.notation import Notation, joined
 from epiproof.theorems.text.writer import Writer
 
-_ARGUED_IN = (on_solutions, on_threshold, on_extinction, on_persistence, on_endemic, on_global_stability)
+_ARGUED_IN = (
+    on_solutions,
+    on_boundedness,
+    on_threshold,
+    on_extinction,
+    on_persistence,
+    on_endemic,
+    on_global_stability,
+)
 _DEFINITIONS = ("case", "without-delays", "without-outputs", "disease-free-equilibrium", "next-generation")
 """The rules that are told in running text, before the first result that needs them."""
 _LEMMAS = ("boundedness", "host-persistence", "persistence")
@@ -39,6 +51,7 @@ _RESTATING = {
     "of-a-part": "part",
 }
 """The rules that add little to one of their arguments, which is therefore proved in the same passage."""
+_PART_OF_GLOBAL = {"endemic-unique": "", "endemic-local": ", since global stability includes local stability"}
 _NEW_PARAGRAPH = (
     "boundedness",
     "extinction",
@@ -63,13 +76,12 @@ def document(certificates: Sequence[Checked], remarks: Sequence[str] = ()) -> Do
             w.key(step)
     certificates = _in_order(w, certificates)
     introduce(w, certificates)
-    implied = {id(checked): _stronger(checked, certificates) for checked in certificates}
+    implied = {id(checked): _stronger(w, checked, certificates) for checked in certificates}
     for checked in sorted(certificates, key=lambda each: implied[id(each)] is not None):
+        w.given = tuple(checked.data["given"])
         if stronger := implied[id(checked)]:
             w.begin("Theorem", claims.theorem(w.tex, checked, is_alone=False), checked.data["name"])
-            w.say(
-                f"This is part of {w.source(stronger.last[0])}, since global stability includes local stability."
-            )
+            w.say(f"This is part of {w.source(stronger.last[0])}{_PART_OF_GLOBAL[checked.data['name']]}.")
         else:
             (_theorem if checked.data["holds"] else _proposition)(w, checked)
     w.begin()
@@ -116,18 +128,26 @@ def _in_order(w: Writer, certificates: Sequence[Checked]) -> list[Checked]:
     return ordered
 
 
-def _stronger(checked: Checked, certificates: Sequence[Checked]) -> Checked | None:
-    """The global theorem that implies a local one whose Hurwitz determinants are too long to print, if it is here."""
-    steps = (step for step in checked.steps if step.data["rule"] == "routh-hurwitz")
-    reasons = (reason for step in steps for block in step.fact.working["stable"] for reason in block.positive)
-    if not checked.data["holds"] or all(
-        forms.size(reason.expr) <= forms.LONGEST_PRINTED for reason in reasons
-    ):
+def _stronger(w: Writer, checked: Checked, certificates: Sequence[Checked]) -> Checked | None:
+    """The global theorem that implies a weaker one whose determinants are too long to print, if it is here."""
+    is_weaker = checked.data["holds"] and checked.data["name"] in _PART_OF_GLOBAL
+    if not is_weaker or all(forms.size(each) <= forms.LONGEST_PRINTED for each in _determinants(checked)):
         return None
-    alike = (
-        each for each in certificates if each.data["holds"] and each.data["given"] == checked.data["given"]
-    )
-    return next((each for each in alike if each.data["name"] == "endemic-global"), None)
+    for each in certificates:
+        is_alike = each.data["holds"] and each.data["given"] == checked.data["given"]
+        is_independent = set(map(w.key, each.steps)).isdisjoint(map(w.key, checked.last))
+        if is_alike and is_independent and each.data["name"] == "endemic-global":
+            return each
+    return None
+
+
+def _determinants(checked: Checked) -> Iterator[sp.Expr]:
+    """The coefficients and determinants at the endemic equilibrium whose signs a proof needs."""
+    for step in checked.steps:
+        if step.data["rule"] == "routh-hurwitz":
+            yield from (reason.expr for block in step.fact.working["stable"] for reason in block.positive)
+        elif step.data["rule"] == "index":
+            yield from (reason.expr for _, reason in step.fact.working["minors"])
 
 
 def _argument(step: Step, is_numeric: bool) -> Callable[[Writer, Step], None] | None:
@@ -142,7 +162,9 @@ def _tell(w: Writer, step: Step, is_numeric: bool = False) -> None:
     key, passage = w.key(step), w.passages[-1]
     if key in w.told:
         is_region = hasattr(step.fact, "faces") and w.told[key] is not passage
-        if is_region and w.is_first(f"recalled {key} {len(w.passages)}"):
+        if isinstance(step.fact, Chart):
+            _tell(w, step.uses["region"])
+        elif is_region and w.is_first(f"recalled {key} {len(w.passages)}"):
             _recall(w, step)
         return
     for used in sorted(step.uses.values(), key=lambda each: each.data["rule"] != "values"):
@@ -257,6 +279,8 @@ def _theorem(w: Writer, checked: Checked) -> None:
         more = [x for x in last.arguments["persistent"].states if x not in system.infected]
         statement += f" The same holds for {w.tex.listed(more)}." * bool(more)
     _state(w, "Theorem", statement, checked.last, checked)
+    if checked.data["name"] == "endemic-unique":
+        w.uniqueness[w.given] = reference(w.passages[-1].label)
 
 
 def _proposition(w: Writer, checked: Checked) -> None:

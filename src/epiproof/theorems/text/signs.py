@@ -199,20 +199,20 @@ def _explain(w: Writer, shown: Shown, subject: str, negated: bool) -> None:
         return
     slacks = {x: tex.define(w.new_letter("slack", True)) for x in change.slacks}
     values = {x: forms.with_sums(forms.shortest(value), tex.sums) for x, value in change.values.items()}
+    relations = {each.relation for each in given} - {"=="}
+    sign = "positive" if relations <= {">"} else "non-negative"
+    exception = ", and positive where the inequality is strict" * (relations == {">", ">="})
     if sum(map(sp.count_ops, values.values())) > forms.MAX_OPERATIONS / 2:
         w.say(
-            f"We write each of these as an equation with a slack variable, and solve for {tex.listed(values)}. The "
-            "slack is positive for a strict inequality and otherwise non-negative."
+            f"We write each of these as an equation with a slack variable that is {sign}{exception}, and solve for "
+            f"{tex.listed(values)}."
         )
     elif values:
         w.say("So we may write")
         lines = [f"{tex(x)} = {tex(w.named(value.xreplace(slacks)))}" for x, value in values.items()]
         w.display(lines, "," if slacks else ".")
         if slacks:
-            w.say(
-                f"with {agree(slacks, 'a slack variable', 'slack variables')} {tex.listed(slacks.values())}, "
-                "positive for a strict inequality and otherwise non-negative."
-            )
+            w.say(f"where {tex.listed(slacks.values())} {agree(slacks, 'is', 'are')} {sign}{exception}.")
     result, count = (
         decompositions.by_slacks(change.result, change.slacks).xreplace(slacks),
         forms.size(change.result),
@@ -231,13 +231,16 @@ def _explain(w: Writer, shown: Shown, subject: str, negated: bool) -> None:
         w.say(opening)
         w.display([tex(w.named(result))])
     else:
-        w.say(f"{opening} a quotient of polynomials{f' with {count} terms in all' * (count < 10**9)}.")
+        w.say(
+            f"{opening} a quotient of polynomials{f' with {count} terms in all' * (count < 10**9)}, which the "
+            "program has multiplied out and we do not print."
+        )
     if change.tools:
         w.say(f"Its sign follows by {joined(change.tools)}, in a decomposition that the certificate gives.")
     elif evident(result, False):
         strictly = ", and some term is free of the variables that may be zero" * (
             shown.statement.goal.relation == ">" and any(each.relation == ">=" for each in given)
         )
-        w.say(f"None of its coefficients is negative{strictly}.")
+        w.say(f"No coefficient in this expression is negative{strictly}.")
     else:
         w.say("The certificate factors it, and finds the sign of each factor from its coefficients.")

@@ -31,11 +31,13 @@ class Writer:
     tex
         Prints a formula.
     told
-        For the key of each step that has been argued, the passage that argues it.
+        For the key of each step, or part of a step, that has been argued, the passage that argues it.
     origins
         For an expression that is known to have a sign, how the text has introduced it, such as ``1 - R0``.
     simpler
         For a positive expression, a shorter one that the text has shown to be positive in consequence.
+    uniqueness
+        For a hypothesis, the reference to the theorem that there is then exactly one endemic equilibrium.
     symbols
         The symbol that has been given to a total or a matrix.
     positive
@@ -50,6 +52,7 @@ class Writer:
         self.origins: dict[sp.Expr, sp.Expr] = {}
         self.given: tuple[str, ...] = ()
         self.simpler: dict[sp.Expr, sp.Expr] = {}
+        self.uniqueness: dict[tuple[str, ...], str] = {}
         self.symbols: dict[Hashable, str] = {}
         self.positive: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
         self._keys: dict[int, Hashable] = {}
@@ -141,6 +144,11 @@ class Writer:
         return ("" if self.told.get((self.key(step), "stated")) else "the proof of ") + reference(
             passage.label
         )
+
+    def earlier(self, argument: Hashable) -> str:
+        """The proof in which this same argument has been made. If there is none, it counts as made from now on."""
+        passage = self.told.setdefault(argument, self.passages[-1])
+        return "" if passage is self.passages[-1] else f"the proof of {reference(passage.label)}"
 
     def argued_in(self, step: Step) -> str:
         """The proof in which an earlier step has been shown, for a fact that its statement leaves out."""
