@@ -27,6 +27,7 @@ LIMIT_TOLERANCE = 1e-3
 """The relative accuracy of the distance from the estimate to the end of an interval."""
 MAX_PROFILE_STEPS = 80
 _MAX_RESTARTS = 10
+_MAX_ASCENT_STEPS = 60
 _CLIMBS = 4
 _APART = 0.5
 _LARGEST_RESIDUAL = 1e50
@@ -227,8 +228,11 @@ def _ascend(region: Region, wide: Surface, side: int, start: Point) -> tuple[flo
     within = {"type": "ineq", "fun": room, "jac": room_slopes}
     found = minimize(  # type: ignore[call-overload]
         lambda w: -at(w)[1], np.zeros(len(axes)), jac=lambda w: -at(w)[2], method="SLSQP",
-        constraints=within, options={"ftol": 1e-4, "maxiter": 60},
+        constraints=within, options={"ftol": 1e-4, "maxiter": _MAX_ASCENT_STEPS},
     )  # fmt: skip
     steps = [(start, 0.0), *(each[:2] for each in seen.values() if region.holds(each[0]))]
     best, gain = max(steps, key=lambda step: step[1])
-    return side * row[-1] + gain * reach, best._replace(converged=bool(found.success)), gain
+    # With exact data, rounding errors in the slopes can keep SLSQP circling an end that it has already reached.
+    is_circling = found.nit >= _MAX_ASCENT_STEPS and max(gain, abs(found.fun) / 10) < LIMIT_TOLERANCE
+    is_settled = found.success or (is_circling and region.height(best) > 1 - LIMIT_TOLERANCE)
+    return side * row[-1] + gain * reach, best._replace(converged=bool(is_settled)), gain
