@@ -1,4 +1,4 @@
-"""The structure of the written proofs: references, symbols, escaping and layout. No wording is fixed here."""
+"""The structure of the written proofs: references, symbols, escaping and layout."""
 
 import functools
 import json
@@ -107,6 +107,14 @@ def test_each_result_is_stated_once_and_has_a_proof(name):
     assert len(set(statements)) == len(statements) == section(name).count(r"\begin{proof}")
     kinds, answers = Counter(kind for kind, _ in results), Counter(t.holds for t in table(name).values())
     assert (kinds["theorem"], kinds["proposition"]) == (answers[True], answers[False])
+
+
+@pytest.mark.parametrize("name", ["delay", "logistic hosts with a delay"])
+def test_a_section_with_delays_does_not_argue_again_without_them(name):
+    text = ep.theorems(zoo.QUICK[name].model).latex
+    displays = re.findall(r"\\begin\{equation\*?\}(?:\\label\{.*?\})?(.*?)\\end\{equation", text, re.DOTALL)
+    assert len(set(displays)) == len(displays) > 8
+    assert text.count("Where one state is zero") == text.count("repels the infection") == 1
 
 
 def test_the_printed_jacobian_of_a_counterexample_has_the_printed_root():

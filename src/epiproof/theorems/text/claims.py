@@ -59,8 +59,8 @@ def sentence(
     return f"{scope}{f', on the set where {levels}' * bool(levels)}, {statement(name).conclusion}."
 
 
-def denial(tex: Notation, checked: Checked) -> str:
-    """What a counterexample shows."""
+def denial(tex: Notation, checked: Checked, is_unique: bool) -> str:
+    """What a counterexample shows. With ``is_unique``, there is known to be exactly one endemic equilibrium."""
     (model, hypothesis), name = checked.question, checked.data["name"]
     kind = "" if hypothesis.zeros or hypothesis.may_vanish else "positive "
     conditions = f" with {tex.hypothesis(hypothesis.stated)}" * bool(hypothesis.stated)
@@ -68,6 +68,8 @@ def denial(tex: Notation, checked: Checked) -> str:
     where = f", on the set where {levels}," * bool(levels)
     contrary = checked.last[0].arguments["contrary"].name
     clause = _FAILS.get((name, contrary)) or _FAILS[name, ""]
+    if is_unique and name == "endemic-global":
+        clause = "the endemic equilibrium is not globally asymptotically stable"
     return f"There are {kind}parameters{conditions} for which{where} {clause}."
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import groupby, islice, product
 from typing import Any
 
@@ -12,6 +12,7 @@ from epiproof.checker.rules.boundedness import MAX_MAJORANTS, Bound, Estimate, c
 from epiproof.checker.signs.questions import evident
 from epiproof.checker.steps import Step
 from epiproof.checker.system import System
+from epiproof.checker.terms import cases
 from epiproof.theorems.text import classical, forms, signs
 from epiproof.theorems.text.notation import agree
 from epiproof.theorems.text.writer import Writer
@@ -44,7 +45,7 @@ def boundedness(w: Writer, step: Step) -> None:
             bounded |= members
     for divisor, source in fact.working["sources"].items():
         w.paragraph()
-        _denominator(w, system, divisor, source)
+        _denominator(w, system, divisor, source, bounds)
     uniform = ", and the eventual bounds do not depend on the initial data" * fact.is_uniform
     w.say(f"So every solution exists for all positive time and is bounded{uniform}.")
 
@@ -80,16 +81,26 @@ def _bound(
         signs.show(w, [(left, bound.reason)], negated=True, known=[total - bound.total.capacity])
         w.say(rf"So ${name}$ is bounded, and $\limsup {name} \le {level}$.")
         return
-    if len(branches) > 1:
-        w.say("one of the following, according to the branch of the right-hand side:")
     if bound.method == "monotone":
-        w.display(rf"{name}' = {_rate(w, each.rate)} \le 0" for each in branches)
+        w.display(
+            _by_branch(w, system, bound, (rf"{name}' = {_rate(w, each.rate)} \le 0" for each in branches))
+        )
         w.say(f"So ${name}$ never exceeds its initial value.")
     elif bound.method == "memory":
         w.display([f"{name}' = {_rate(w, branches[0].rate)}"])
         _with_memory(w, system, bound, name, bounded)
     else:
         _gronwall(w, system, name, bound, bounded)
+
+
+def _by_branch(w: Writer, system: System, bound: Bound, lines: Iterable[str]) -> list[str]:
+    """A line for each branch of the derivative of a total, followed by the conditions under which it is taken."""
+    branches = cases(rate_of(system, bound.total.weights))
+    conditions = (r" \text{ and } ".join(map(w.tex.relation, each)) for _, each in branches)
+    return [
+        line + rf" \quad \text{{if }} {when}" * bool(when)
+        for line, when in zip(lines, conditions, strict=True)
+    ]
 
 
 def _with_memory(w: Writer, system: System, bound: Bound, name: str, bounded: Collection[sp.Symbol]) -> None:
@@ -138,7 +149,7 @@ def _gronwall(w: Writer, system: System, name: str, bound: Bound, bounded: Colle
     if is_constant:
         right = tex.sum([rests[0], forms.times(-decay, total)])
         lines = [line + rf" \le {right}" * (not line.endswith(f"= {right}")) for line in lines]
-    w.display(lines, "," if len(least) > 1 and is_constant else ".")
+    w.display(_by_branch(w, system, bound, lines), "," if len(least) > 1 and is_constant else ".")
     minimum = f"${tex(decay)} = {tex(sp.Min(*least, evaluate=False))}$" * (len(least) > 1)
     w.say(f"with {minimum}." if minimum and is_constant else "")
     _signs_of_losses(w, system, branches)
@@ -157,7 +168,8 @@ def _gronwall(w: Writer, system: System, name: str, bound: Bound, bounded: Colle
     is_rearranged = all(len(each.rate) == len(each.bounded) + len(each.losses) for each in branches)
     if len(weights) > 1 or minimum or not is_rearranged:
         w.say(f"So, with {minimum}," if minimum else "So")
-        w.display(dict.fromkeys(rf"{left} \le {tex(w.named(rest))}" for rest in rests))
+        lines = [rf"{left} \le {tex(w.named(rest))}" for rest in rests]
+        w.display(_by_branch(w, system, bound, lines) if len(set(lines)) > 1 else lines[:1])
     _why_bounded(w, system, branches, bounded)
     w.say(
         f"So ${left}$ is at most a constant {depends}. By {gronwall}, ${name}$ is bounded.",
@@ -216,7 +228,9 @@ def _majorant(system: System, shape: sp.Expr, bounded: Collection[sp.Symbol]) ->
     return shape
 
 
-def _denominator(w: Writer, system: System, divisor: sp.Expr, source: sp.Expr) -> None:
+def _denominator(
+    w: Writer, system: System, divisor: sp.Expr, source: sp.Expr, bounds: Sequence[Bound]
+) -> None:
     tex, present = w.tex, system.present(divisor)
     if system.relations and not system.variables_of(sp.expand(system.reduced(divisor))):
         w.say(f"The denominator ${tex(divisor)}$ has the constant value ${tex(source)}$.")
@@ -227,8 +241,10 @@ def _denominator(w: Writer, system: System, divisor: sp.Expr, source: sp.Expr) -
         w.say(f"The denominator ${definition}$ has ${name}' = 0$, and so keeps its positive initial value.")
         return
     constant = w.new_letter("bound")
-    w.say(f"The denominator ${definition}$ has")
-    line = rf"{name}' = {tex(w.named(rate))} \ge {tex.sum([source, f'-{constant} {name}'])}"
+    is_displayed = any(bound.total.weights == weights for bound in bounds)
+    w.say(f"The denominator ${name}$ also has" if is_displayed else f"The denominator ${definition}$ has")
+    left = f"{name}'" if is_displayed else f"{name}' = {tex(w.named(rate))}"
+    line = rf"{left} \ge {tex.sum([source, f'-{constant} {name}'])}"
     terms = {} if system.has_switches else system.terms(rate)
     losses = {
         shape: -weight for shape, weight in terms.items() if not signs.is_plain(weight) or weight.is_negative
@@ -236,10 +252,10 @@ def _denominator(w: Writer, system: System, divisor: sp.Expr, source: sp.Expr) -
     if losses and losses.keys() <= weights.keys() and all(map(signs.is_plain, losses.values())):
         rates = list(dict.fromkeys(forms.shortest(loss / weights[x]) for x, loss in losses.items()))
         largest = [each for each in rates if not any(evident(other - each, True) for other in rates)]
-        w.display([line], ",")
+        w.formulas([line], end=",")
         w.say(f"with ${constant} = {tex(sp.Max(*largest, evaluate=False))}$.")
     else:
-        w.display([line], "")
+        w.formulas([line], end="")
         w.say(
             f"for a constant ${constant}$, since each loss is ${name}$ times a bounded quantity. For large $t$, this "
             "constant depends only on the eventual bounds above."

@@ -9,10 +9,11 @@ import numpy as np
 import sympy as sp
 
 from epiproof.checker.balls import PRECISION, evaluate, working_precision
+from epiproof.checker.conditions import Condition
 from epiproof.checker.model import R0
-from epiproof.checker.rules.witnesses import ROOT_RADIUS, STATE_RADIUS, Enclosed
+from epiproof.checker.rules.witnesses import STATE_RADIUS, Enclosed
 from epiproof.checker.steps import Step
-from epiproof.checker.terms import piecewise
+from epiproof.checker.terms import piecewise, switches
 from epiproof.theorems.text import claims, classical
 from epiproof.theorems.text.notation import Notation, joined
 from epiproof.theorems.text.on_solutions import equations_of
@@ -126,6 +127,13 @@ def endemic_equilibrium(w: Writer, step: Step) -> None:
         ),
         key=("equilibrium", w.key(step)),
     )
+    rates = (point.system.present(piecewise(rate)) for rate in point.system.rates.values())
+    gaps = list(dict.fromkeys(each.gts - each.lts for rate in rates for each in switches(rate)))
+    with working_precision(PRECISION):
+        sides = list(zip(gaps, evaluate(gaps, point.states), strict=True))
+    strict = (Condition(gap if ball > 0 else -gap, ">") for gap, ball in sides if not ball.contains(0))
+    if where := tex.hypothesis(dict.fromkeys(strict)):
+        w.say(f"The whole box has {where}, so the right-hand side is smooth on it.")
 
 
 def distinct_equilibria(w: Writer, step: Step) -> None:
@@ -185,8 +193,8 @@ def unstable_root(w: Writer, step: Step) -> None:
     w.say(
         f"We apply {w.classic(classical.KRAWCZYK)} to the real and imaginary parts of ${matrix} {v} = {z} {v}$, with "
         f"one entry of ${v}$ fixed at 1 and the matrix enclosed over the box of the equilibrium. We use "
-        f"a box of relative radius {_power_of_ten(ROOT_RADIUS)} about a numerical "
-        rf"solution. The test shows that there is a characteristic root ${z} \approx {root}$, and the whole box has "
+        "a small box about a numerical solution, which the certificate gives. "
+        rf"The test shows that there is a characteristic root ${z} \approx {root}$, and the whole box has "
         rf"$\operatorname{{Re}} {z} > 0$. By {linearised_stability(w)}, the equilibrium is unstable."
     )
 

@@ -79,7 +79,8 @@ def _jacobian(w: Writer, step: Step) -> tuple[str, str]:
     tex, chart, checked = w.tex, step.arguments["chart"], step.fact.working["jacobian"]
     equations, limit, key = equilibrium(w, step), chart.limit, sp.ImmutableMatrix(checked)
     if known := w.displayed(key):
-        w.say(f"Its Jacobian is the matrix ${w.symbols[key]}$ of {known}.")
+        eliminated = f" with {tex.listed(limit.relations)} eliminated" * bool(limit.relations)
+        w.say(f"The Jacobian there{eliminated} is the matrix ${w.symbols[key]}$ of {known}.")
         return w.symbols[key], solved(w, chart, equations)
 
     def entry(i: int, j: int) -> sp.Expr:

@@ -40,10 +40,8 @@ def entire_solutions(w: Writer, step: Step) -> None:
         (name, definition), level = name_total(w, total), forms.factored(level)
         law = tex.sum([source, forms.times(-decay, tex.define(name, (7, 0)))])
         law = rf"{name} \left({law}\right)" if is_logistic else law
-        if not w.is_first(
-            f"{total} converges in {equations_of(w, region.system)} {tex.is_rounded and region.system}"
-        ):
-            w.say(f"As before, it has ${tex(total, whole=True)} = {tex(level)}$.")
+        if not w.is_first(f"{total} converges by {law} {tex.is_rounded and region.system}"):
+            w.say(f"As before, ${name}' = {law}$, and so ${tex(total, whole=True)} = {tex(level)}$.")
             continue
         w.say(
             f"The total ${definition}$ obeys ${name}' = {law}$. The only solution of this equation that is bounded"
@@ -317,6 +315,8 @@ def _attracts(w: Writer, step: Step) -> None:
     hosts, point = step.uses.get("hosts"), w.tex.letter("disease-free")
     w.say(f"So ${point}$ is the only {'such ' * bool(hosts)}entire solution.")
     w.say(f"Solutions are bounded, by {w.source(step.uses['bounded'])}.")
+    if step.arguments["bounded"].divisors:
+        w.say(f"By {w.argued_in(step.uses['bounded'])}, they keep each denominator away from zero.")
     if hosts:
         kept = w.tex.listed(step.arguments["hosts"].states)
         w.say(f"On positive ones, {kept} eventually exceeds a uniform positive bound, by {w.source(hosts)}.")

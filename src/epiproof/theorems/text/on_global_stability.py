@@ -78,8 +78,8 @@ def _signs_of_pieces(w: Writer, step: Step, equations: str) -> None:
         for each, reason in signed
     )
     by = f" by {solved(w, chart, equations)}," if is_substituted else ""
-    if weights:
-        names = {weight: w.constant(weight) for weight in weights}
+    names = {weight: w.constant(weight) for weight in weights}
+    if weights and not signs.are_evident(w, ((names[weight], reason) for weight, reason in weights.items())):
         lefts = ["" if name == weights[weight].expr else tex(name) for weight, name in names.items()]
         w.say(f"Indeed,{by} the coefficients satisfy")
         signs.show(w, zip(lefts, weights.values(), strict=True))
@@ -152,7 +152,8 @@ def _attracts(w: Writer, step: Step) -> None:
         "asymptotically stable."
     )
     if "unique" not in step.uses:
-        known = w.uniqueness.get(w.given)
+        is_whole = step.fact.system.states == step.fact.system.root.states
+        known = w.uniqueness.get(w.given) if is_whole else None
         w.say(
             f"By {known}, it is the only endemic equilibrium."
             if known
@@ -227,8 +228,8 @@ def li_muldowney(w: Writer, step: Step) -> None:
         signs.show(w, (("", reason) for reason in reasons), negated=True)
     w.say(
         "Where the quotients are equal, the larger of the two bounds holds. The attractor from "
-        f"{w.argued_in(step.uses['persistent'])} is compact, so on it the bounds have a negative maximum, and the norm "
-        "decays at least at that rate. Every entire solution that keeps all states away from zero lies in that "
-        "attractor."
+        f"{w.argued_in(step.uses['persistent'])} consists of the entire solutions that keep all states away from zero. "
+        "It is compact, so on it the bounds have a negative maximum, and the norm "
+        "decays at least at that rate."
     )
     _conclude(w, step, classical.LI_MULDOWNEY, states)

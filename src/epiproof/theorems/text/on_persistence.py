@@ -70,9 +70,14 @@ def persistence(w: Writer, step: Step) -> None:
         f"{w.classic(classical.PERSISTENCE)}, a compact invariant set with ${total} > 0$ attracts every compact set "
         "of positive initial data."
     )
-    spread(w, fact.working["spread"], step.uses["bounded"], floored)
+    if floored:
+        w.say(f"That set lies in the attractor above, so ${tex(floored[0])} > 0$ on it.")
+    if set(fact.states) != {core[0], *floored}:
+        spread(w, fact.working["spread"], step.uses["bounded"], floored)
     if core[1:]:
-        w.say(f"On that set, one of {tex.listed(core)} is always positive, because their sum is.")
+        w.say(
+            f"On each solution in that set, one of {tex.listed(core)} is always positive, because their sum is."
+        )
     w.say(
         f"So {tex.listed(fact.states)} {agree(fact.states, 'has', 'have')} a positive minimum on that set, and half "
         "of it is an eventual lower bound."
@@ -102,7 +107,7 @@ def _repels(w: Writer, step: Step) -> None:
     if core[1:]:
         w.say(
             f"Since {above}, {matrix} has an eigenvalue ${root} > 0$ with a positive left eigenvector "
-            f"${vector(w, weights)}$."
+            f"${vector(w, weights)}$, by the Perron-Frobenius theorem."
         )
     else:
         weights = [sp.S.One]
@@ -136,11 +141,12 @@ def _grows(w: Writer, step: Step, weights: sp.Matrix) -> None:
         w.say(rf"Hence ${name}' \ge {half} {name}$ {near}, and ${name}$ grows exponentially there.")
         return
     name = tex.letter("growing")
+    limit = ("that block of " if len(core) < len(system.root.infected) else "") + f"${f_minus_v(w)}$"
     if not gains:
         w.say(
             f"Let ${name} = {tex(total, whole=True)}$. The right-hand sides for {tex.listed(core)} vanish with these "
             f"states, so they are the product of $({', '.join(map(tex, core))})^{{\\top}}$ and a matrix that tends to "
-            rf"this one at ${tex.letter('disease-free')}$. So ${name}'/{name}$ tends to ${root}$ there. Hence "
+            f"{limit} at ${tex.letter('disease-free')}$. So ${name}'/{name}$ tends to ${root}$ there. Hence "
             rf"${name}' \ge {half} {name}$ {near}, and ${name}$ grows exponentially."
         )
         return

@@ -83,7 +83,7 @@ def next_generation(w: Writer, step: Step) -> None:
         subject = (
             f"derivative of the right-hand side for ${tex(infected[0])}$ with respect to ${tex(infected[0])}$"
         )
-    summed = ", with the derivatives by their past values added in," * system.is_delayed
+    summed = ", summed over present and past values," * system.is_delayed
     w.say(f"At ${tex.letter('disease-free')}$, the {subject}{summed} is ${f_minus_v(w)}$, with")
     w.display([*w.matrix(new, number.new), *w.matrix(transitions, number.transitions)], key="F and V")
     _splitting(w, number)

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
-
-import sympy as sp
 
 from epiproof.checker.certificate import Checked
 from epiproof.checker.rules.conclusions import Conclusion
@@ -24,10 +21,11 @@ from epiproof.theorems.text import (
     on_persistence,
     on_solutions,
     on_threshold,
+    repeats,
 )
-from epiproof.theorems.text.document import Display, Document, Passage, reference
+from epiproof.theorems.text.document import Document, Passage, reference
 from epiproof.theorems.text.introduction import introduce
-from epiproof.theorems.text.notation import Notation, joined
+from epiproof.theorems.text.notation import Notation, agree, joined
 from epiproof.theorems.text.writer import Writer
 
 _ARGUED_IN = (
@@ -111,15 +109,18 @@ def _stated_by(step: Step) -> list[Step]:
 
 
 def _in_order(w: Writer, certificates: Sequence[Checked]) -> list[Checked]:
-    """The certificates in their own order, except that a theorem comes before those that use it."""
+    """The certificates in their own order, except that a theorem comes before those that use it or its proof."""
     ordered: list[Checked] = []
 
     def place(checked: Checked) -> None:
         if not any(checked is each for each in ordered):
             own = {w.key(step) for last in checked.last for step in _stated_by(last)}
             used = set(map(w.key, checked.steps)) - own
+            is_undelayed = checked.data["name"].startswith("endemic") and repeats.drops_delays(checked.steps)
             for other in certificates:
-                if any(w.key(step) in used for last in other.last for step in _stated_by(last)):
+                is_used = any(w.key(step) in used for last in other.last for step in _stated_by(last))
+                keeps_delays = other.data["name"] == "persistent" and not repeats.drops_delays(other.steps)
+                if is_used or (is_undelayed and keeps_delays):
                     place(other)
             ordered.append(checked)
 
@@ -129,9 +130,12 @@ def _in_order(w: Writer, certificates: Sequence[Checked]) -> list[Checked]:
 
 
 def _stronger(w: Writer, checked: Checked, certificates: Sequence[Checked]) -> Checked | None:
-    """The global theorem that implies a weaker one whose determinants are too long to print, if it is here."""
-    is_weaker = checked.data["holds"] and checked.data["name"] in _PART_OF_GLOBAL
-    if not is_weaker or all(forms.size(each) <= forms.LONGEST_PRINTED for each in _determinants(checked)):
+    """The global theorem, if it is here and implies this one. Uniqueness keeps a proof that is short enough."""
+    name, indices = checked.data["name"], (step for step in checked.steps if step.data["rule"] == "index")
+    minors = (reason.expr for step in indices for _, reason in step.fact.working["minors"])
+    if not checked.data["holds"] or name not in _PART_OF_GLOBAL:
+        return None
+    if name == "endemic-unique" and all(forms.size(each) <= forms.LONGEST_PRINTED for each in minors):
         return None
     for each in certificates:
         is_alike = each.data["holds"] and each.data["given"] == checked.data["given"]
@@ -139,15 +143,6 @@ def _stronger(w: Writer, checked: Checked, certificates: Sequence[Checked]) -> C
         if is_alike and is_independent and each.data["name"] == "endemic-global":
             return each
     return None
-
-
-def _determinants(checked: Checked) -> Iterator[sp.Expr]:
-    """The coefficients and determinants at the endemic equilibrium whose signs a proof needs."""
-    for step in checked.steps:
-        if step.data["rule"] == "routh-hurwitz":
-            yield from (reason.expr for block in step.fact.working["stable"] for reason in block.positive)
-        elif step.data["rule"] == "index":
-            yield from (reason.expr for _, reason in step.fact.working["minors"])
 
 
 def _argument(step: Step, is_numeric: bool) -> Callable[[Writer, Step], None] | None:
@@ -174,7 +169,10 @@ def _tell(w: Writer, step: Step, is_numeric: bool = False) -> None:
     if (argue := _argument(step, is_numeric)) and not (is_numeric and rule == "lipschitz"):
         if rule in _NEW_PARAGRAPH and sum(len(str(item)) for item in passage.paragraphs[-1]) > 400:
             w.paragraph()
-        argue(w, step)
+        if rule in _LEMMAS:
+            repeats.remember(w, step)
+        if is_numeric or not repeats.cite_bound(w, step):
+            argue(w, step)
 
 
 def _recall(w: Writer, step: Step) -> None:
@@ -196,8 +194,12 @@ def _needs_lemma(step: Step, user: Step) -> bool:
 
 def _prepare(w: Writer, step: Step, checked: Checked, seen: set[Hashable]) -> None:
     """Write the definitions and the lemmas that the proof of ``step`` needs."""
-    for used in step.uses.values():
+    for used in sorted(step.uses.values(), key=lambda each: repeats.drops_delays(_ancestors(each))):
         if w.key(used) in w.told:
+            continue
+        lemmas = (each for each in _ancestors(used) if each.data["rule"] in _LEMMAS)
+        if used.data["rule"] in _LEMMAS and all(repeats.delayed_proof(w, each) for each in lemmas):
+            _without_delays(w, used, checked)
             continue
         if w.key(used) not in seen:
             seen.add(w.key(used))
@@ -206,8 +208,28 @@ def _prepare(w: Writer, step: Step, checked: Checked, seen: set[Hashable]) -> No
             if w.passages[-1].kind or used.data["rule"] != "next-generation":
                 w.begin()
             _tell(w, used)
+        elif used.data["rule"] == "same-equilibria" and (w.key(used.uses["undelayed"]), "stated") in w.told:
+            w.told[w.key(used)] = w.told[w.key(used), "stated"] = w.told[w.key(used.uses["undelayed"])]
         elif _needs_lemma(used, step):
             _state(w, "Lemma", _lemma(w, used, checked), [used], checked)
+
+
+def _without_delays(w: Writer, step: Step, checked: Checked) -> None:
+    """One lemma for what the system without delays shares with the delayed one, by the same proofs."""
+    for each in _ancestors(step):
+        if each.data["rule"] in ("case", "without-delays") and w.key(each) not in w.told:
+            w.begin()
+            _tell(w, each)
+    shared = [each for each in _ancestors(step) if each.data["rule"] in _LEMMAS and w.key(each) not in w.told]
+    proofs = list(dict.fromkeys(repeats.delayed_proof(w, each) for each in shared))
+    passage = w.begin("Lemma", _lemma(w, step, checked), checked.data["name"])
+    w.say(
+        f"The {agree(proofs, 'proof', 'proofs')} of {joined(proofs)} {agree(proofs, 'holds', 'hold')} "
+        "for any time lags, with the coefficients kept as they are. Here the lags are zero, and any integral over a "
+        "lag drops out."
+    )
+    shared += [each for each in _ancestors(step) if each.data["rule"] == "lipschitz"]
+    w.told = dict.fromkeys([*map(w.key, shared), (w.key(step), "stated")], passage) | w.told
 
 
 def _lemma(w: Writer, step: Step, checked: Checked) -> str:
@@ -235,35 +257,7 @@ def _state(w: Writer, kind: str, statement: str, last: Sequence[Step], checked: 
         _tell(w, step, not checked.data["holds"])
         for each in _stated_by(step):
             w.told.setdefault((w.key(each), "stated"), passage)
-    _shorten_if_repeated(w, passage)
-
-
-def _shorten_if_repeated(w: Writer, passage: Passage) -> None:
-    """Refer to an earlier proof, if this one differs from it only in its references."""
-
-    def parts(each: Passage) -> list[str]:
-        items = (item for paragraph in each.paragraphs for item in paragraph)
-        texts = (item if isinstance(item, str) else "".join(item.formulas) for item in items)
-        return re.split("(⟦.*?⟧)", "".join(texts))
-
-    new = parts(passage)
-    if (
-        any(
-            isinstance(item, Display) and w.may_be_cited(item) for each in passage.paragraphs for item in each
-        )
-        or len("".join(new)) < 400
-    ):
-        return
-    for earlier in w.passages[:-1]:
-        if earlier.kind and (old := parts(earlier))[::2] == new[::2]:
-            pairs = dict.fromkeys(
-                f"{a} in place of {b}" for a, b in zip(new[1::2], old[1::2], strict=True) if a != b
-            )
-            changes = f", with {joined(pairs)}" * bool(pairs)
-            passage.paragraphs = [
-                [f"The proof of {reference(earlier.label)} applies word for word{changes}."]
-            ]
-            return
+    repeats.shorten(w, passage)
 
 
 def _theorem(w: Writer, checked: Checked) -> None:
@@ -285,7 +279,7 @@ def _theorem(w: Writer, checked: Checked) -> None:
 
 def _proposition(w: Writer, checked: Checked) -> None:
     (last,) = checked.last
-    w.begin("Proposition", claims.denial(w.tex, checked), checked.data["name"])
+    w.begin("Proposition", claims.denial(w.tex, checked, w.given in w.uniqueness), checked.data["name"])
     w.tex.is_rounded = True
     contrary, number = last.uses["contrary"], last.uses.get("number")
     setting = next(_ancestors(contrary))

@@ -113,14 +113,30 @@ def show(
                 unclear.append((sides[0], shown))
             sign = "" if found and found.form == 0 else f" {_SIGNS[goal.relation][negated]}"
             lines.append(" = ".join(dict.fromkeys(sides)) + sign)
-    label = w.display(dict.fromkeys(lines), "," if premises else ".", key)
+    is_continued = bool(premises) and not w.has_new_names
+    label = w.display(dict.fromkeys(lines), "," if is_continued else ".", key)
     if premises:
-        _conditions(w, "because", premises)
+        _conditions(w, "because" if is_continued else "For the sign we have used", premises)
     _why_positive(w, used)
     for left, shown in unclear:
         is_short = width(left) < LINE / 2
         _explain(w, shown, f"${left}$" if is_short else "this expression", negated)
     return label
+
+
+def are_evident(w: Writer, constants: Iterable[tuple[sp.Expr, Reason]]) -> bool:
+    """Name the hypotheses that make displayed constants non-negative, if those stand in them as factors."""
+    used: list[Condition] = []
+    for constant, reason in constants:
+        value, (shown, *others) = w.printed(constant), reason.branches
+        premises = [each for each in shown.statement.given if each.relation == ">" and each.expr.is_Add]
+        premises = [each for each in premises if value.has(each.expr, -each.expr)]
+        factors = {sign * each.expr: sign * sp.Dummy() for each in premises for sign in (1, -1)}
+        if others or not premises or as_written(value.xreplace(factors), frozenset()) != POSITIVE:
+            return False
+        used += premises
+    _conditions(w, "The coefficients are positive because", used)
+    return True
 
 
 def _positive_brackets(

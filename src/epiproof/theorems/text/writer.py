@@ -188,6 +188,15 @@ class Writer:
         is_negative = value.could_extract_minus_sign() and not (-value).could_extract_minus_sign()
         return -self._name(-value) if is_negative else self._name(value)
 
+    def printed(self, constant: sp.Expr) -> sp.Expr:
+        """A coefficient as it has been displayed, whether under a name or not."""
+        return constant.xreplace({name: value for value, name in self._names.items()})
+
+    @property
+    def has_new_names(self) -> bool:
+        """Whether the next display will be followed by definitions."""
+        return bool(self._undefined)
+
     def _name(self, value: sp.Expr) -> sp.Symbol:
         same = (
             name
