@@ -117,6 +117,11 @@ def test_a_section_with_delays_does_not_argue_again_without_them(name):
     assert text.count("Where one state is zero") == text.count("repels the infection") == 1
 
 
+def test_a_term_that_vanishes_at_the_threshold_is_shown_to_do_so():
+    theorem = ep.prove(zoo.ABSORBED, "disease-free-global", "R0 == 1")
+    assert theorem.holds and r"\left(R_{0} - 1\right) = 0" in theorem.latex
+
+
 def test_the_printed_jacobian_of_a_counterexample_has_the_printed_root():
     latex = table("backward bifurcation")["endemic-local"].latex
     rows = re.search(r"\\approx \\begin\{pmatrix\}(.*?)\\end", latex)[1].split(r"\\")

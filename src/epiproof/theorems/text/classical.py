@@ -49,7 +49,7 @@ LINEARISATION = Classical(
     "An equilibrium is locally asymptotically stable if all its characteristic roots have negative real parts, and "
     "unstable if one has a positive real part. A linear system is cooperative if no coefficient is negative, apart "
     "from that of each present state in its own equation. Such a system is stable, or has a positive root, if "
-    "and only if the same system without its delays does.",
+    "and only if the same is true with every delay set to zero.",
     _SMITH,
 )
 ROUTH_HURWITZ = Classical(
@@ -69,6 +69,12 @@ COMPARISON = Classical(
     "The comparison theorem",
     r"If $y' \le Ay$ for a cooperative linear system $A$, with or without delays, then $y$ stays below the solution "
     r"of $z' = Az$ with the same initial data. If $A$ is stable and $y$ is bounded for all real $t$, then $y \le 0$.",
+    _SMITH,
+)
+PERRON_FROBENIUS = Classical(
+    "The Perron-Frobenius theorem",
+    "An irreducible matrix with no negative entry off its diagonal has a real eigenvalue that has the largest real "
+    "part, and this has a positive left eigenvector.",
     _SMITH,
 )
 PERRON = Classical(
@@ -100,8 +106,8 @@ LASALLE = Classical(
 )
 PERSISTENCE = Classical(
     "The persistence theorem",
-    "In a forward invariant set of initial data, let a compact invariant set attract every compact set, as one does "
-    "if all solutions eventually lie in one bounded set whose closure consists of such data. "
+    "Let a forward invariant set of initial data contain a compact invariant set that attracts each of its compact "
+    "subsets, as it does if all solutions eventually lie in one bounded set whose closure consists of such data. "
     "Let $y$ be a sum of states that stays positive once it is. Let "
     "an equilibrium be the only solution in the attractor with $y = 0$ throughout, and let no solution with $y > 0$ "
     r"stay near it for all $t \ge 0$. Then a compact invariant set, on which $y > 0$, attracts every compact set of "
@@ -110,15 +116,15 @@ PERSISTENCE = Classical(
 )
 COEXISTENCE = Classical(
     "The coexistence theorem",
-    "If a compact invariant set attracts every compact subset of a convex, relatively open and forward invariant "
-    "set of a flow, then it contains an equilibrium.",
+    "Let a convex, relatively open and forward invariant set of a flow contain a compact invariant set that "
+    "attracts each of its compact subsets. Then that attractor contains an equilibrium.",
     "Zhao, Dynamical Systems in Population Biology, 2003",
 )
 INDEX = Classical(
     "The index theorem",
-    "Let a compact invariant set attract every compact subset of a convex open set on which a smooth flow is "
-    r"defined. If the Jacobian $J$ is non-singular at each equilibrium, the signs of $\det(-J)$ at the equilibria "
-    "add up to 1.",
+    "Let a convex open set be forward invariant for a smooth flow, and let it contain a compact invariant set that "
+    "attracts each of its compact subsets. If the Jacobian $J$ is non-singular at each equilibrium in the open set, "
+    r"the signs of $\det(-J)$ at these equilibria add up to 1.",
     "Hofbauer, An index theorem for dissipative semiflows, 1990",
 )
 DESCARTES = Classical(
@@ -135,8 +141,9 @@ DULAC = Classical(
 )
 LI_MULDOWNEY = Classical(
     "The theorem of Li and Muldowney",
-    "Let a continuously differentiable flow on a convex open set have exactly one equilibrium, and a compact "
-    "invariant set that attracts every compact subset. Let $M$ be the second additive compound of its Jacobian. If "
+    "Let a convex open set be forward invariant for a continuously differentiable flow. Let it contain exactly one "
+    "equilibrium, and a compact invariant set that attracts each of its compact subsets. "
+    "Let $M$ be the second additive compound of the Jacobian. If "
     r"on that attractor some norm, which may depend smoothly on the point, has $D^+\|v\| \le -d\|v\|$ along the "
     "solutions of $v' = Mv$, with one constant $d > 0$, then the attractor is the equilibrium. Here $D^+$ is the "
     "upper right derivative.",

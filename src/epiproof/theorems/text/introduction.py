@@ -72,7 +72,7 @@ def introduce(w: Writer, certificates: Sequence[Checked]) -> None:
     hypothesis = certificates[0].question.hypothesis
     standing = [c for c in hypothesis.stated if not c.expr.has(R0)]
     w.say(
-        f"The parameters satisfy {tex.hypothesis(standing)}, and are positive unless this says otherwise."
+        f"We assume {tex.hypothesis(standing)}. Except where this allows the value 0, all parameters are positive."
         if hypothesis.zeros or hypothesis.may_vanish
         else f"All parameters are positive{f', with {tex.hypothesis(standing)}' * bool(standing)}."
     )
@@ -94,7 +94,7 @@ def introduce(w: Writer, certificates: Sequence[Checked]) -> None:
     if any(step.fact.system.is_delayed for checked in certificates for step in checked.steps):
         delays = sp.Max(*(lag.delay for lag in model.lags.values() if lag.delay != 0), evaluate=False)
         w.say(f"Initial data are continuous functions on $[-{tex.bracketed(delays)}, 0]$.")
-    if names & {"disease-free-global", "endemic-global", "persistent"}:
+    if names & {"disease-free-global", "endemic-global", "persistent"} or "persistence" in rules:
         w.say("Initial data are positive if every state is.")
     if any(getattr(step.fact, "is_uniform", False) for checked in certificates for step in checked.steps):
         w.say("Solutions are uniformly ultimately bounded if one constant eventually bounds each of them.")

@@ -23,8 +23,8 @@ from epiproof.typesetting import LINE, width
 
 _ESCAPE = "So the infection dies out from positive initial data near the disease-free equilibrium."
 _BECAUSE = {
-    ("positive-equilibrium", "disease-free-global"): "It is a positive solution that stays away from the "
-    "disease-free equilibrium.",
+    ("positive-equilibrium", "disease-free-global"): "This equilibrium is a positive solution that stays "
+    "away from the disease-free one.",
     ("unstable-equilibrium", "endemic-global"): "If it is the only one, it is not globally stable, and "
     "otherwise uniqueness fails.",
     ("disease-free-local", "persistent"): _ESCAPE,

@@ -129,7 +129,7 @@ def index(w: Writer, step: Step) -> None:
     w.say(
         rf"So $\det(-{name}) > 0$ at every endemic equilibrium. We apply {w.classic(classical.INDEX)} to the convex "
         f"open set of those ${vector(w, free)}$ at which all states are positive. It is forward invariant, and a "
-        "compact invariant set attracts its compact subsets. So there is exactly one endemic equilibrium."
+        "compact invariant set inside it attracts its compact subsets. So there is exactly one endemic equilibrium."
     )
 
 

@@ -10,10 +10,7 @@ import sympy as sp
 from epiproof.checker.model import R0, Point
 from epiproof.checker.rules.cascade import Follows
 from epiproof.checker.rules.comparison import Region
-from epiproof.checker.rules.conclusions import Conclusion
-from epiproof.checker.rules.lyapunov import Function
-from epiproof.checker.rules.positivity import filled
-from epiproof.checker.signs.questions import Reason, Signs
+from epiproof.checker.signs.questions import Signs
 from epiproof.checker.steps import Step
 from epiproof.checker.system import System
 from epiproof.checker.terms import split
@@ -42,6 +39,9 @@ def entire_solutions(w: Writer, step: Step) -> None:
         law = rf"{name} \left({law}\right)" if is_logistic else law
         if not w.is_first(f"{total} converges by {law} {tex.is_rounded and region.system}"):
             w.say(f"As before, ${name}' = {law}$, and so ${tex(total, whole=True)} = {tex(level)}$.")
+            continue
+        if not w.is_first(f"law {is_logistic} in {len(w.passages)}"):
+            w.say(f"Likewise ${definition}$ obeys ${name}' = {law}$, and so ${name} = {tex(level)}$.")
             continue
         w.say(
             f"The total ${definition}$ obeys ${name}' = {law}$. The only solution of this equation that is bounded"
@@ -187,20 +187,20 @@ def spread(
         if order[1:]
     ]
     if len(chains) > 3:
-        chains = [chains[0], "and the same is true of each other state among " + w.tex.listed(reached)]
+        chains = [chains[0], f"and the same follows from any one of {w.tex.listed(list(reached)[1:])}"]
     if chains:
         given = f" and since {w.tex.listed(floored)} {agree(floored, 'is', 'are')} positive" * bool(floored)
         w.say(f"{opening} {w.displayed(('inflows', w.key(positive)))}{given}, {'; '.join(chains)}.")
 
 
-def _all_or_none(w: Writer, block: Sequence[sp.Symbol]) -> None:
+def all_or_none(w: Writer, block: Sequence[sp.Symbol]) -> None:
     w.say(
         f"So either ${claims.zero(w.tex, block)}$ up to some time, and then for ever because solutions are unique, "
         f"or {w.tex.listed(block)} {agree(block, 'is', 'are')} always positive. Suppose the latter."
     )
 
 
-def _inside(w: Writer, region: Region, faces: Sequence[sp.Expr]) -> None:
+def inside(w: Writer, region: Region, faces: Sequence[sp.Expr]) -> None:
     """Why a solution with infection cannot touch these faces."""
     for face in faces:
         rate = w.tex(forms.shortest(region.limit.rate(face), w.tex.lags))
@@ -218,8 +218,8 @@ def extinction_at_threshold(w: Writer, step: Step) -> None:
         "roots has a positive real part."
     )
     spread(w, working["spread"], step.uses["positive"], step.arguments["region"].floored)
-    _all_or_none(w, block)
-    _inside(w, step.arguments["region"], faces)
+    all_or_none(w, block)
+    inside(w, step.arguments["region"], faces)
     w.say("So")
     signs.show(w, [(" + ".join(shortfalls), reason)])
     perron = w.classic(classical.PERRON, "the argument with the Perron vector")
@@ -309,85 +309,3 @@ def _scalar(w: Writer, given: Signs, follows: Follows, target: Point) -> None:
     w.say(f"which has the sign of ${tex(target[x] - x)}$" + ("." if signs.is_plain(pull) else ", since"))
     if not signs.is_plain(pull):
         signs.show(w, [("", signs.restated(pull, given))])
-
-
-def _attracts(w: Writer, step: Step) -> None:
-    hosts, point = step.uses.get("hosts"), w.tex.letter("disease-free")
-    w.say(f"So ${point}$ is the only {'such ' * bool(hosts)}entire solution.")
-    w.say(f"Solutions are bounded, by {w.source(step.uses['bounded'])}.")
-    if step.arguments["bounded"].divisors:
-        w.say(f"By {w.argued_in(step.uses['bounded'])}, they keep each denominator away from zero.")
-    if hosts:
-        kept = w.tex.listed(step.arguments["hosts"].states)
-        w.say(f"On positive ones, {kept} eventually exceeds a uniform positive bound, by {w.source(hosts)}.")
-    limits = w.classic(classical.LIMIT_SETS, "invariance of limit sets")
-    w.say(f"By the {limits}, ${point}$ is globally asymptotically stable.")
-    if isinstance(step.fact, Conclusion) and step.fact.from_boundary:
-        w.say("It is the limit set of every non-negative solution, positive or not.")
-
-
-def disease_free_attraction(w: Writer, step: Step) -> None:
-    free, region = step.arguments["free"], step.arguments["region"]
-    cascade(w, free.system, free.signs, step.fact.working["cascade"], free.point, region.empty)
-    _attracts(w, step)
-
-
-def lyapunov_function(w: Writer, function: Function, centre: Point) -> str:
-    """A Lyapunov function in LaTeX. Each primitive starts at ``centre``."""
-    tex = w.tex
-    terms = [(tex.first_state(term), tex(w.named(term))) for term in tex.terms(function.formula) if term != 0]
-    for x, slope in function.primitives.items():
-        u = tex.define(tex.letter("argument"), tex.rank_of(x))
-        weight, shape = split(slope, [x])
-        integrand = tex.bracketed(forms.shortest(shape).xreplace({x: u}))
-        primitive = rf"\int_{{{tex(centre[x])}}}^{{{tex(x)}}} {integrand} \, d{tex(u)}"
-        terms.append((tex.first_state(x), tex.times(w.constant(weight), primitive)))
-    memories = (integral(w, h, delay) for h, delay in function.memories)
-    return tex.sum([*(term for _, term in sorted(terms, key=lambda pair: pair[0])), *memories])
-
-
-def disease_free_lasalle(w: Writer, step: Step) -> None:
-    tex, given, working = w.tex, step.arguments, step.fact.working
-    region, free, name = given["region"], given["free"], w.new_letter("function")
-    entire(w, region)
-    parts = given["function"].formula.atoms(sp.log, sp.Pow)
-    singular = region.limit.states_of(sp.Tuple(*(part for part in parts if not part.is_polynomial())))
-    if inner := [
-        x for x in filled(region.limit, region.floored) if x in singular and x not in region.floored
-    ]:
-        w.say(
-            f"It keeps {tex.listed(inner)} away from zero, since a state with a positive inflow cannot vanish."
-        )
-    w.say("Let")
-    w.formulas([f"{name} = {lyapunov_function(w, given['function'], free.point)}"])
-    pieces: list[tuple[sp.Expr, Reason]] = working["pieces"]
-    rate = forms.collected(-sp.Add(*(piece for piece, _ in pieces)), tex.lags)
-    w.say("Differentiating along the solution gives")
-    w.display([f"{name}' = {tex(w.named(rate))}"])
-    if len(pieces) == 1:
-        parts = [f"-{name}'"]
-        w.say("Hence")
-    else:
-        parts = [w.new_letter("shortfall", True) for _ in pieces]
-        w.say(f"Hence $-{name}' = {' + '.join(parts)}$, with")
-    label = signs.show(w, zip(parts, (reason for _, reason in pieces), strict=True))
-    w.paragraph()
-    w.say(f"Now suppose that ${name}' = 0$ all along the solution.")
-    known: list[sp.Symbol] = []
-    for block, reached, (reason, faces) in working["blocks"]:
-        spread(w, reached, step.uses["bounded"], region.floored)
-        _all_or_none(w, block)
-        _inside(w, region, faces)
-        if any(reason.expr == each.expr for _, each in pieces):
-            w.say(f"Then {label} gives ${name}' < 0$.")
-        else:
-            w.say(f"Then $-{name}'$ is at least")
-            signs.show(w, [("", reason)])
-        w.say(f"This is a contradiction, so ${claims.zero(tex, block)}$.")
-        known += block
-    cascade(w, region.limit, free.signs, working["cascade"], free.point, known)
-    w.say(
-        f"Thus ${name}' = 0$ throughout holds only at ${tex.letter('disease-free')}$. We apply "
-        f"{w.classic(classical.LASALLE)} to the closure of the orbit of any of the entire solutions in question."
-    )
-    _attracts(w, step)

@@ -13,8 +13,9 @@ from epiproof.checker.signs.statements import Condition
 from epiproof.checker.steps import Step
 from epiproof.theorems.text import classical, forms, signs
 from epiproof.theorems.text.notation import agree, joined
+from epiproof.theorems.text.on_attraction import lyapunov_function
 from epiproof.theorems.text.on_endemic import equilibrium, solved
-from epiproof.theorems.text.on_extinction import cascade, lyapunov_function
+from epiproof.theorems.text.on_extinction import cascade
 from epiproof.theorems.text.on_solutions import equations_of
 from epiproof.theorems.text.on_threshold import vector
 from epiproof.theorems.text.writer import Writer

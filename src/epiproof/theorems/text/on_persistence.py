@@ -8,7 +8,7 @@ import sympy as sp
 
 from epiproof.checker.model import R0
 from epiproof.checker.steps import Step
-from epiproof.theorems.text import claims, classical, forms, signs
+from epiproof.theorems.text import claims, classical, forms, repeats, signs
 from epiproof.theorems.text.notation import agree
 from epiproof.theorems.text.on_extinction import cascade, integral, spread
 from epiproof.theorems.text.on_solutions import equations_of
@@ -107,7 +107,7 @@ def _repels(w: Writer, step: Step) -> None:
     if core[1:]:
         w.say(
             f"Since {above}, {matrix} has an eigenvalue ${root} > 0$ with a positive left eigenvector "
-            f"${vector(w, weights)}$, by the Perron-Frobenius theorem."
+            f"${vector(w, weights)}$, by {w.classic(classical.PERRON_FROBENIUS)}."
         )
     else:
         weights = [sp.S.One]
@@ -136,7 +136,8 @@ def _grows(w: Writer, step: Step, weights: sp.Matrix) -> None:
             tex(total),
             forms.shortest(w.brief(sp.Add(*(term / total for term in sp.Add.make_args(rate))))),
         )
-        w.say(f"It is the value at ${tex.letter('disease-free')}$ of")
+        branch = ", on the branch that holds near it," * system.has_switches
+        w.say(f"It is the value at ${tex.letter('disease-free')}${branch} of")
         w.display([rf"\frac{{{name}'}}{{{name}}} = {tex(w.named(relative))}"])
         w.say(rf"Hence ${name}' \ge {half} {name}$ {near}, and ${name}$ grows exponentially there.")
         return
@@ -177,8 +178,12 @@ def coexistence(w: Writer, step: Step) -> None:
         f"By {w.classic(classical.COEXISTENCE)}, it contains an equilibrium."
     )
     if hosts := persistent.uses.get("hosts"):
-        kept = w.tex.listed(persistent.arguments["hosts"].states)
-        w.say(f"By {w.argued_in(hosts)}, {kept} is positive at every endemic equilibrium.")
+        absent, delayed = (
+            claims.zero(w.tex, persistent.arguments["hosts"].states),
+            repeats.delayed_proof(w, hosts),
+        )
+        source = f"the proof of {delayed}" if delayed else w.argued_in(hosts)
+        w.say(f"By {source}, an equilibrium with ${absent}$ is not endemic.")
     w.say(
         "Any endemic equilibrium is an entire solution with positive infected states, so all its states are "
         "positive, as they are on that set."

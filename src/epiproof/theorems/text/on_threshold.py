@@ -63,8 +63,8 @@ def disease_free_equilibrium(w: Writer, step: Step) -> None:
         w.display(f"{tex(x)}' = {tex(rate)}" for x, rate in branches.items())
     if stable := free.working.get("stable"):
         w.say(
-            "There may be other equilibria without infection. We always mean this one, which is stable in the "
-            "absence of disease, as follows."
+            "By the disease-free equilibrium we always mean this one. It is stable in the absence of disease, as "
+            "follows."
         )
         others = [x for x in system.free if x not in system.infected]
         why_stable(w, stable, others, "the Jacobian of the uninfected states there")
@@ -128,7 +128,7 @@ def _splitting(w: Writer, number: Any) -> None:
     if is_triangular:
         unclear += [reason for reason in minors if not signs.is_plain(forms.shortest(w.brief(reason.expr)))]
     if unclear and number.free.point == number.free.state:
-        w.say("The entries whose signs are not evident are")
+        w.say("For these signs, note that")
         signs.show(w, (("", reason) for reason in unclear))
     if not is_triangular and (sums := signs.column_sums(w, number.transitions)):
         w.say(f"The columns of ${transitions}$ have the positive sums")
@@ -208,7 +208,7 @@ def linearisation(w: Writer, step: Step) -> None:
         w.say(f"{opening} have {'no delayed term. They have ' * system.is_delayed}the matrix {matrix}.")
         return
     w.say(
-        f"{opening} are cooperative, since no delayed term has a negative coefficient. Without the delays their "
+        f"{opening} are cooperative, since no delayed term has a negative coefficient. With zero delays their "
         f"matrix is {matrix}. So by {linearised_stability(w)} they are stable if ${w.tex(R0)} < 1$, and have a "
         f"positive characteristic root if ${w.tex(R0)} > 1$."
     )

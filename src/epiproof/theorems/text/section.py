@@ -13,6 +13,7 @@ from epiproof.checker.steps import Step
 from epiproof.theorems.text import (
     claims,
     forms,
+    on_attraction,
     on_boundedness,
     on_counterexamples,
     on_endemic,
@@ -33,6 +34,7 @@ _ARGUED_IN = (
     on_boundedness,
     on_threshold,
     on_extinction,
+    on_attraction,
     on_persistence,
     on_endemic,
     on_global_stability,
