@@ -237,3 +237,9 @@ def test_a_state_that_may_turn_negative_is_not_left_out_while_a_rate_divides_by_
 def test_the_table_reads_as_plain_text():
     table = repr(ep.theorems(zoo.SIR, given="gamma <= beta/mu", seconds=1e-9))
     assert "R0 < 1" in table and ">= gamma" in table and not set(table) & set("$\\{}")
+
+
+def test_an_equation_on_the_reproduction_number_of_two_strains_has_solutions():
+    strains = zoo.QUICK["two strains"].model
+    assert ep.prove(strains, "disease-free-global", "R0 == 1").holds is True
+    assert ep.prove(strains, "persistent", "R0 == 2").holds is False

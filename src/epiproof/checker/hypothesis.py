@@ -67,9 +67,9 @@ def is_met(condition: Condition) -> bool:
     """Whether a condition between exact numbers is shown to hold."""
     if not condition.expr.is_number:
         return False
-    if vanishes(condition.expr):
+    if vanishes(number := piecewise(condition.expr)):
         return condition.relation != ">"
-    return condition.relation != "==" and bool(value_of(piecewise(condition.expr)) > 0)
+    return condition.relation != "==" and bool(value_of(number) > 0)
 
 
 def _solved(equation: sp.Expr) -> dict[sp.Symbol, sp.Expr]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 import sympy as sp
@@ -42,11 +42,12 @@ def instances(subject: Subject, more: tuple[Condition, ...] = ()) -> Iterator[St
     if not more:
         with suppress(UndecidedError):
             yield Study.at(subject, rounded(subject, model.parameters, 15))
+    alternatives = [conditions]
     if uses_r0 and (formula := subject.splitting.formula) is not None:
-        conditions = [_without_r0(c, formula.xreplace(subject.system.fixed)) for c in conditions]
+        alternatives = _by_strain(conditions, formula.xreplace(subject.system.fixed))
     rng = np.random.default_rng(0)
-    for decades, walks in DRAWS:
-        space = ParameterSpace(model, conditions, {}, decades)
+    for (decades, walks), alternative in product(DRAWS, alternatives):
+        space = ParameterSpace(model, alternative, {}, decades)
         for _ in range(walks):
             if (point := space.draw(rng)) is None:
                 continue
@@ -76,6 +77,19 @@ def example(subject: Subject) -> Study | None:
         if subject.question.hypothesis.admits(values):
             require(Study.at_any(subject, values).number, "the model has an R0")
     return found
+
+
+def _by_strain(conditions: list[Condition], formula: sp.Expr) -> list[list[Condition]]:
+    """The conditions without R0. To solve an equation on a maximum, each strain is taken as the strongest in turn."""
+    is_equation = any(c.relation == "==" and c.expr.has(R0) for c in conditions)
+    strains = formula.args if is_equation and isinstance(formula, sp.Max) else (formula,)
+    return [
+        [
+            *(_without_r0(c, strain) for c in conditions),
+            *(Condition(strain - other, ">") for other in strains if other != strain),
+        ]
+        for strain in strains
+    ]
 
 
 def _without_r0(condition: Condition, formula: sp.Expr) -> Condition:
