@@ -40,8 +40,8 @@ class Estimate(NamedTuple):
     """The negative coefficient of each state that decays in proportion to itself."""
     crowded: list[sp.Symbol]
     """The states whose square has a negative coefficient, which outweighs any linear term."""
-    bounded: list[sp.Expr]
-    """The shapes that are bounded. Those in no list have a coefficient that is not positive."""
+    bounded: dict[sp.Expr, sp.Expr]
+    """The shapes that are bounded, each with its majorant. Those in no list have a coefficient that is not positive."""
     faults: list[sp.Expr]
 
 
@@ -139,7 +139,7 @@ def estimate(
     system: System, rate: Terms, members: Collection[sp.Symbol], bounded: Collection[sp.Symbol]
 ) -> Estimate:
     """Each new state needs a loss in proportion to it or to its square. Every other term is a loss or is bounded."""
-    found, signs = Estimate(rate, {}, [], [], []), system.signs
+    found, signs = Estimate(rate, {}, [], {}, []), system.signs
     unchecked: list[sp.Symbol] = []
     for x in members:
         if signs.positive(-rate.get(x, sp.S.Zero)):
@@ -149,9 +149,13 @@ def estimate(
     for shape, coefficient in rate.items():
         if shape in (*found.losses, *found.crowded, *unchecked) or signs.plainly.nonnegative(-coefficient):
             continue
-        majorants = _majorants(system, shape)
-        if any(all(n > 0 and system.lags[x].state in bounded for x, n in each.items()) for each in majorants):
-            found.bounded.append(shape)
+        majorants = [
+            above
+            for above, monomial in _majorants(system, shape).items()
+            if all(n > 0 and system.lags[x].state in bounded for x, n in monomial.items())
+        ]
+        if majorants:
+            found.bounded[shape] = majorants[0]
         elif not signs.nonnegative(-coefficient):
             found.faults.append(shape)
     found.faults.extend(unchecked)
@@ -181,20 +185,22 @@ def _brought_forward(system: System, rate: Terms, members: Collection[sp.Symbol]
     return present, moved
 
 
-def _majorants(system: System, shape: sp.Expr) -> list[dict[sp.Symbol, int]]:
-    """Monomials of which ``shape`` is at most a constant multiple, since a positive sum exceeds each of its terms."""
+def _majorants(system: System, shape: sp.Expr) -> dict[sp.Expr, dict[sp.Symbol, int]]:
+    """Multiples of monomials above ``shape``, with their exponents. A positive sum exceeds each of its terms."""
     choices = []
     for each in sp.Mul.make_args(shape):
         base, power = each.as_base_exp()
         if powers(each) is not None:
-            choices.append([each])
+            choices.append([(each, each)])
         elif isinstance(each, sp.exp):
-            choices.append([sp.S.One] if system.signs.nonnegative(-power, system.lags) else [])
+            choices.append([(sp.S.One, sp.S.One)] if system.signs.nonnegative(-power, system.lags) else [])
         else:
             parts = terms_by_branch(system, base)[0]
             is_sum = all(map(system.signs.positive, parts.values()))
-            choices.append([part**power for part in parts if is_sum and powers(part) is not None])
-    return [powers(sp.Mul(*choice)) or {} for choice in islice(product(*choices), MAX_MAJORANTS)]
+            kept = [part for part in parts if is_sum and powers(part) is not None]
+            choices.append([((parts[part] * part) ** power, part**power) for part in kept])
+    pairs = (zip(*choice, strict=True) for choice in islice(product(*choices), MAX_MAJORANTS))
+    return {sp.Mul(*above): powers(sp.Mul(*monomial)) or {} for above, monomial in pairs}
 
 
 def _source(system: System, divisor: sp.Expr) -> sp.Expr:
@@ -212,7 +218,7 @@ def _source(system: System, divisor: sp.Expr) -> sp.Expr:
     for shape, coefficient in (term for branch in branches for term in branch.items()):
         is_proportional = any(
             min(monomial.values(), default=0) > 0 and not weights.keys().isdisjoint(monomial)
-            for monomial in _majorants(system, shape)
+            for monomial in _majorants(system, shape).values()
         )
         require(is_proportional or system.signs.nonnegative(coefficient), stays, divisor)
     constants = [branch.get(sp.S.One, sp.S.Zero) for branch in branches]

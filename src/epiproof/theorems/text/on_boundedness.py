@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import groupby, islice, product
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import sympy as sp
 
-from epiproof.checker.rules.boundedness import MAX_MAJORANTS, Bound, Estimate, conserved, rate_of
+from epiproof.checker.rules.boundedness import Bound, Estimate, conserved, rate_of
 from epiproof.checker.signs.questions import evident
 from epiproof.checker.steps import Step
 from epiproof.checker.system import System
@@ -31,18 +31,22 @@ def boundedness(w: Writer, step: Step) -> None:
         rates = (tuple(each.rate.items()) for each in bound.estimates)
         return w.earlier((system.signs, tuple(bound.total.weights.items()), *rates))
 
-    for earlier, run in groupby(bounds, argued_before):
-        group = list(run)
-        for alike in [group] if earlier else [[bound] for bound in group]:
-            members = system.states_of(sp.Tuple(*(x for bound in alike for x in bound.total.weights)))
-            new, bound = w.tex.listed(x for x in system.states if x in members - bounded), alike[0]
-            if earlier:
-                w.say(f"We bound {new} as in {earlier}, since the derivatives used there are unchanged.")
-            else:
-                w.paragraph()
-                _bound(w, system, bound, sums > 1 or bound.method == "memory", bounded)
-                w.say(f"This bounds {new}." * (len(bound.total.weights) > 1 or bound.method == "memory"))
-            bounded |= members
+    def newly_bounded(*group: Bound) -> str:
+        members = system.states_of(sp.Tuple(*(x for bound in group for x in bound.total.weights))) - bounded
+        bounded.update(members)
+        return w.tex.listed(x for x in system.states if x in members)
+
+    for earlier, group in groupby(bounds, argued_before):
+        if earlier:
+            w.say(
+                f"We bound {newly_bounded(*group)} as in {earlier}, since the derivatives used there are unchanged."
+            )
+            continue
+        for bound in group:
+            w.paragraph()
+            _bound(w, system, bound, sums > 1 or bound.method == "memory")
+            new = newly_bounded(bound)
+            w.say(f"This bounds {new}." * (len(bound.total.weights) > 1 or bound.method == "memory"))
     for divisor, source in fact.working["sources"].items():
         w.paragraph()
         _denominator(w, system, divisor, source, bounds)
@@ -65,9 +69,7 @@ def _rate(w: Writer, rate: Mapping[sp.Expr, sp.Expr]) -> str:
     return w.tex(w.named(factored if 2 * sp.count_ops(factored) < sp.count_ops(collected) else collected))
 
 
-def _bound(
-    w: Writer, system: System, bound: Bound, is_one_of_several: bool, bounded: Collection[sp.Symbol]
-) -> None:
+def _bound(w: Writer, system: System, bound: Bound, is_one_of_several: bool) -> None:
     tex, weights = w.tex, bound.total.weights
     total = sp.Add(*(weight * x for x, weight in weights.items()))
     name, definition = name_total(w, total, is_one_of_several)
@@ -88,9 +90,9 @@ def _bound(
         w.say(f"So ${name}$ never exceeds its initial value.")
     elif bound.method == "memory":
         w.display([f"{name}' = {_rate(w, branches[0].rate)}"])
-        _with_memory(w, system, bound, name, bounded)
+        _with_memory(w, system, bound, name)
     else:
-        _gronwall(w, system, name, bound, bounded)
+        _gronwall(w, system, name, bound)
 
 
 def _by_branch(w: Writer, system: System, bound: Bound, lines: Iterable[str]) -> list[str]:
@@ -103,7 +105,7 @@ def _by_branch(w: Writer, system: System, bound: Bound, lines: Iterable[str]) ->
     ]
 
 
-def _with_memory(w: Writer, system: System, bound: Bound, name: str, bounded: Collection[sp.Symbol]) -> None:
+def _with_memory(w: Writer, system: System, bound: Bound, name: str) -> None:
     tex, extended, estimate = w.tex, w.new_letter("total"), bound.estimates[1]
     small, s = tex.letter("small"), tex.letter("past")
     integrals = []
@@ -121,14 +123,14 @@ def _with_memory(w: Writer, system: System, bound: Bound, name: str, bounded: Co
     _signs_of_losses(w, system, [estimate])
     constant, decay = w.new_letter("bound"), w.new_letter("decay")
     w.say(f"The losses are strict, so they remain losses for a small ${small}$.")
-    _why_bounded(w, system, [estimate], bounded)
+    _why_bounded(w, [estimate])
     w.say(
         rf"So ${extended}' \le {constant} - {decay} {extended}$ for some positive constants ${constant}$ and "
         f"${decay}$. By {w.classic(classical.GRONWALL)}, ${extended}$ is bounded."
     )
 
 
-def _gronwall(w: Writer, system: System, name: str, bound: Bound, bounded: Collection[sp.Symbol]) -> None:
+def _gronwall(w: Writer, system: System, name: str, bound: Bound) -> None:
     """The estimate W' <= a - mW, from the terms of the derivative as the checker has sorted them."""
     tex, weights, branches = w.tex, bound.total.weights, bound.estimates
     losses = (forms.shortest(-loss / weights[x]) for each in branches for x, loss in each.losses.items())
@@ -170,7 +172,7 @@ def _gronwall(w: Writer, system: System, name: str, bound: Bound, bounded: Colle
         w.say(f"So, with {minimum}," if minimum else "So")
         lines = [rf"{left} \le {tex(w.named(rest))}" for rest in rests]
         w.display(_by_branch(w, system, bound, lines) if len(set(lines)) > 1 else lines[:1])
-    _why_bounded(w, system, branches, bounded)
+    _why_bounded(w, branches)
     w.say(
         f"So ${left}$ is at most a constant {depends}. By {gronwall}, ${name}$ is bounded.",
     )
@@ -190,14 +192,11 @@ def _signs_of_losses(w: Writer, system: System, branches: Sequence[Estimate]) ->
         signs.show(w, (("", reason) for reason in found.values()))
 
 
-def _why_bounded(
-    w: Writer, system: System, branches: Sequence[Estimate], bounded: Collection[sp.Symbol]
-) -> None:
+def _why_bounded(w: Writer, branches: Sequence[Estimate]) -> None:
     """Why the gains in an estimate are bounded."""
     tex = w.tex
-    if gains := list(dict.fromkeys(shape for each in branches for shape in each.bounded if shape != 1)):
-        majorants = {shape: _majorant(system, shape, bounded) for shape in gains}
-        lines = [rf"{tex(shape)} \le {tex(above)}" for shape, above in majorants.items() if above != shape]
+    if gains := {shape: above for each in branches for shape, above in each.bounded.items() if shape != 1}:
+        lines = [rf"{tex(shape)} \le {tex(above)}" for shape, above in gains.items() if above != shape]
         w.say(
             f"By what is already shown, {tex.listed(gains)} {agree(gains, 'is', 'are')} bounded"
             + (", since" if lines else ".")
@@ -210,22 +209,6 @@ def _why_bounded(
         w.say(
             f"The {squares} {agree(crowded, 'is', 'are')} negative, and a concave quadratic is bounded above."
         )
-
-
-def _majorant(system: System, shape: sp.Expr, bounded: Collection[sp.Symbol]) -> sp.Expr:
-    """``shape`` with 1 for each exponential and one term for each denominator, so that ``bounded`` states remain."""
-    choices = []
-    for factor in sp.Mul.make_args(shape):
-        base, power = factor.as_base_exp()
-        if isinstance(factor, sp.exp):
-            choices.append([sp.S.One])
-        else:
-            choices.append([(weight * part) ** power for part, weight in system.terms(base).items()])
-    for choice in islice(product(*choices), MAX_MAJORANTS):
-        above = sp.Mul(*choice)
-        if system.states_of(above) <= set(bounded) and above.is_polynomial(*system.lags):
-            return above
-    return shape
 
 
 def _denominator(
