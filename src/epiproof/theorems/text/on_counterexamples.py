@@ -155,6 +155,8 @@ def invasion(w: Writer, step: Step) -> None:
 def _jacobians(w: Writer, point: Enclosed) -> None:
     """The Jacobian for each delay in round numbers, if it fits a line, so that a reader can find the root again."""
     tex, system, lines = w.tex, point.system, []
+    if len(system.free) > MAX_COLUMNS:
+        return
     for k, delay in enumerate(system.delays):
         slopes = [
             system.slope(piecewise(system.rates[x]), y, delay) for x in system.free for y in system.free
@@ -164,7 +166,7 @@ def _jacobians(w: Writer, point: Enclosed) -> None:
         entries = [tex.define("0" if ball.contains(0) else tex.number(float(ball))) for ball in balls]
         name = tex.letter("jacobian") + f"_{{{k}}}" * system.is_delayed
         lines.append(rf"{name} \approx {tex.matrix(sp.Matrix(len(system.free), len(system.free), entries))}")
-    if len(system.free) <= MAX_COLUMNS and max(map(width, lines)) <= LINE - 1:
+    if max(map(width, lines)) <= LINE - 1:
         w.say(f"In the coordinates ${vector(w, system.free)}$,")
         w.display(lines)
 

@@ -183,7 +183,12 @@ def descartes(w: Writer, step: Step) -> None:
 
 
 def consequence(w: Writer, step: Step) -> None:
-    source, name = w.source(step.uses["stronger"]), step.data["name"]
+    from_global_stability(w, step.uses["stronger"], step.data["name"])
+
+
+def from_global_stability(w: Writer, stronger: Step, name: str) -> None:
+    """Why the statement ``name`` follows from the global stability that an earlier step has shown."""
+    source = w.source(stronger)
     if name == "persistent":
         w.say(
             f"By {source}, every positive solution tends to the endemic equilibrium. So half of each of its states "

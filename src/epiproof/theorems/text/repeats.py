@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Hashable, Iterable
 
@@ -11,7 +10,7 @@ from epiproof.theorems.text import claims
 from epiproof.theorems.text.document import Display, Passage, reference
 from epiproof.theorems.text.notation import joined
 from epiproof.theorems.text.on_extinction import entire
-from epiproof.theorems.text.writer import Writer
+from epiproof.theorems.text.writer import Writer, content
 
 _BOUNDS = ("barrier", "barrier-with-memory", "upper-bounds", "extinction")
 
@@ -21,8 +20,9 @@ def cite_bound(w: Writer, step: Step) -> bool:
     if step.data["rule"] not in _BOUNDS:
         return False
     region = step.arguments["region"]
-    own = json.dumps({name: value for name, value in step.data.items() if name not in ("uses", "signs")})
-    earlier = w.earlier((own, w.given, tuple(region.limit.rates.items()), region.faces, region.empty))
+    earlier = w.earlier(
+        (content(step), w.given, tuple(region.limit.rates.items()), region.faces, region.empty)
+    )
     if earlier:
         entire(w, region)
         bound = "$" + claims.claim(w.tex, step).partition(", $")[2]

@@ -51,7 +51,6 @@ _RESTATING = {
     "of-a-part": "part",
 }
 """The rules that add little to one of their arguments, which is therefore proved in the same passage."""
-_PART_OF_GLOBAL = {"endemic-unique": "", "endemic-local": ", since global stability includes local stability"}
 _NEW_PARAGRAPH = (
     "boundedness",
     "extinction",
@@ -81,7 +80,7 @@ def document(certificates: Sequence[Checked], remarks: Sequence[str] = ()) -> Do
         w.given = tuple(checked.data["given"])
         if stronger := implied[id(checked)]:
             w.begin("Theorem", claims.theorem(w.tex, checked, is_alone=False), checked.data["name"])
-            w.say(f"This is part of {w.source(stronger.last[0])}{_PART_OF_GLOBAL[checked.data['name']]}.")
+            on_endemic.from_global_stability(w, stronger.last[0], checked.data["name"])
         else:
             (_theorem if checked.data["holds"] else _proposition)(w, checked)
     w.begin()
@@ -135,7 +134,7 @@ def _stronger(w: Writer, checked: Checked, certificates: Sequence[Checked]) -> C
     """The global theorem, if it is here and implies this one. Uniqueness keeps a proof that is short enough."""
     name, indices = checked.data["name"], (step for step in checked.steps if step.data["rule"] == "index")
     minors = (reason.expr for step in indices for _, reason in step.fact.working["minors"])
-    if not checked.data["holds"] or name not in _PART_OF_GLOBAL:
+    if not checked.data["holds"] or name not in ("endemic-unique", "endemic-local"):
         return None
     if name == "endemic-unique" and all(forms.size(each) <= forms.LONGEST_PRINTED for each in minors):
         return None

@@ -23,6 +23,11 @@ LONGEST_CONSTANT = 12
 MAX_COLUMNS = 8
 
 
+def content(step: Step) -> str:
+    """The rule and the arguments of a step, without the steps that it uses and the proofs of its signs."""
+    return json.dumps({name: value for name, value in step.data.items() if name not in ("uses", "signs")})
+
+
 class Writer:
     """Adds sentences and displays to the last of its ``passages``.
 
@@ -64,11 +69,8 @@ class Writer:
     def key(self, step: Step) -> Hashable:
         """The same for steps of different certificates that show the same fact in the same way."""
         if id(step) not in self._keys:
-            own = json.dumps(
-                {name: value for name, value in step.data.items() if name not in ("uses", "signs")}
-            )
             given = self.given if step.data["rule"] in ("assumption", "counterexample") else ()
-            self._keys[id(step)] = hash((own, given, *map(self.key, step.uses.values())))
+            self._keys[id(step)] = hash((content(step), given, *map(self.key, step.uses.values())))
         return self._keys[id(step)]
 
     def begin(self, kind: str = "", statement: str = "", topic: str = "") -> Passage:
