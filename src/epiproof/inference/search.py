@@ -28,6 +28,8 @@ LIMIT_TOLERANCE = 1e-3
 MAX_PROFILE_STEPS = 80
 _MAX_RESTARTS = 10
 _MAX_ASCENT_STEPS = 60
+_CIRCLING = 10 * LIMIT_TOLERANCE
+"""How near its start the last step of an ascent must be, if the ascent is to count as circling an end."""
 _CLIMBS = 4
 _APART = 0.5
 _LARGEST_RESIDUAL = 1e50
@@ -233,6 +235,6 @@ def _ascend(region: Region, wide: Surface, side: int, start: Point) -> tuple[flo
     steps = [(start, 0.0), *(each[:2] for each in seen.values() if region.holds(each[0]))]
     best, gain = max(steps, key=lambda step: step[1])
     # With exact data, rounding errors in the slopes can keep SLSQP circling an end that it has already reached.
-    is_circling = found.nit >= _MAX_ASCENT_STEPS and max(gain, abs(found.fun) / 10) < LIMIT_TOLERANCE
+    is_circling = found.nit >= _MAX_ASCENT_STEPS and gain < LIMIT_TOLERANCE and abs(found.fun) < _CIRCLING
     is_settled = found.success or (is_circling and region.height(best) > 1 - LIMIT_TOLERANCE)
     return side * row[-1] + gain * reach, best._replace(converged=bool(is_settled)), gain
