@@ -148,9 +148,9 @@ def _follow(w: Writer, step: Step, known: Sequence[sp.Symbol]) -> None:
 def _attracts(w: Writer, step: Step) -> None:
     point, limits = w.tex.letter("endemic"), w.classic(classical.LIMIT_SETS, "invariance of limit sets")
     w.say(
-        f"By {w.source(step.uses['persistent'])}, all states of a positive solution eventually exceed a bound that is "
-        f"positive and does not depend on the solution. So by the {limits}, ${point}$ is globally "
-        "asymptotically stable."
+        f"Solutions are bounded. By {w.source(step.uses['persistent'])}, all states of a positive solution "
+        "eventually exceed a bound that is positive and does not depend on the solution. "
+        f"So by the {limits}, ${point}$ is globally asymptotically stable."
     )
     if "unique" not in step.uses:
         is_whole = step.fact.system.states == step.fact.system.root.states
