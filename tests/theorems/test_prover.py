@@ -171,10 +171,10 @@ def test_the_readers_own_function_is_accepted(model, name, given, function):
 @pytest.mark.parametrize(
     ("name", "given", "function", "shown"),
     [
-        ("endemic-global", "R0 > 1", VOLTERRA.format(1), "In fact $V' ="),
-        ("disease-free-global", "R0 < 1", "I", "In fact $V' ="),
+        ("endemic-global", "R0 > 1", VOLTERRA.format(1), "In fact the function increases"),
+        ("disease-free-global", "R0 < 1", "I", "In fact the function increases"),
         ("disease-free-global", "R0 < 1", "log(I)", "smooth"),
-        ("disease-free-global", "R0 < 1", "1", "V' < 0"),
+        ("disease-free-global", "R0 < 1", "1", "decreases strictly"),
         ("endemic-global", "R0 > 1", "abs(S - S_star)", "smooth"),
     ],
 )

@@ -122,6 +122,32 @@ def test_a_term_that_vanishes_at_the_threshold_is_shown_to_do_so():
     assert theorem.holds and r"\left(R_{0} - 1\right) = 0" in theorem.latex
 
 
+def on_one_line(latex):
+    return " ".join(re.sub(r"\\left|\\right|\\\\|&|\\quad", "", latex).split())
+
+
+@pytest.mark.parametrize(
+    ("name", "remainder"),
+    [
+        ("SEIR", r"h = \frac{\beta w_{1}}{\mu} I (\mu S - L)"),
+        ("delay", r"h = \frac{\beta}{\mu} I(t - \tau) (\mu S - L)"),
+    ],
+)
+def test_the_growth_near_the_disease_free_equilibrium_shows_its_remainder(name, remainder):
+    assert remainder in on_one_line(table(name)["persistent"].latex)
+
+
+def test_a_model_with_vaccination_at_birth_is_written_in_plain_forms():
+    model = zoo.model(
+        "S = (1 - p)*A - b*S*I - m*S + w*R; I = b*S*I - (m + g)*I; R = p*A + g*I - (m + w)*R", "I"
+    )
+    text = on_one_line(ep.theorems(model, "p < 1").latex)
+    for wanted in (r"\bar{R} =", "S - S^{0}", "= A - m W", r"S + I < \frac{A}{m}"):
+        assert wanted in text
+    for unwanted in ("R^{0}", "R_{0} = -", "-S^{0} + S", r"\le A - m W", "p A + A (1 - p)"):
+        assert unwanted not in text
+
+
 def test_the_printed_jacobian_of_a_counterexample_has_the_printed_root():
     latex = table("backward bifurcation")["endemic-local"].latex
     rows = re.search(r"\\approx \\begin\{pmatrix\}(.*?)\\end", latex)[1].split(r"\\")

@@ -252,7 +252,8 @@ class _Call:
         gap = task.gap
         reason = _OUT_OF_TIME if gap is None else f"Could not show that {writer.clause(gap)}."
         if isinstance(gap, proposed.Increases):
-            reason += f" In fact $V' = {writer.number(gap.rise.rate, 3)}$ at {writer.point(gap.rise.point)}."
+            rate, point = writer.number(gap.rise.rate, 3), writer.point(gap.rise.point)
+            reason += f" In fact the function increases at the rate ${rate}$ at {point}."
         if gap is not None and task.sides == [False]:
             reason += " The search for a counterexample ran out of time."
         stated = [*(c for c in task.usual if c not in self.stated), *self.stated]

@@ -64,7 +64,7 @@ def disease_free_lasalle(
             if strict := next(filter(None, (region.shows_inside(piece, positive) for piece in there)), None):
                 blocks.append((block, spread(bounded, block, floored), strict))
                 zeros += block
-    require(zeros, "V' < 0 while the infection spreads")
+    require(zeros, "the function decreases strictly while anyone is infected")
     follows = cascade(system, free.signs, free.point, zeros, floored)
     return _attracts(region, bounded, hosts, pieces=pieces, blocks=blocks, cascade=follows)
 

@@ -92,8 +92,10 @@ LIMIT_SETS = Classical(
     "positive bound on every solution in which they are positive. "
     "If an equilibrium is the only entire solution that keeps those states away from zero, it is globally "
     "asymptotically stable. Indeed, it is then the limit set of each positive solution. If it were unstable, "
-    "solutions that start ever nearer to it and leave a small ball would converge, after a shift of time, to a "
-    "second such entire solution.",
+    "solutions that start ever nearer to it would leave a small ball, after ever longer times. Shift each to leave "
+    "at $t = 0$. A subsequence converges to an entire solution that lies in the ball for $t < 0$ and on its boundary "
+    "at $t = 0$. It keeps those states away from zero, at first in the ball and later by their eventual bound, and "
+    "it is not the equilibrium. That is a contradiction.",
     "for limit sets, see " + _SMITH_THIEME,
 )
 LASALLE = Classical(

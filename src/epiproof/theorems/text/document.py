@@ -28,9 +28,9 @@ _AS_TYPED = (
     (r"\\(?=[A-Za-z])", ""),
 )
 _CLOSING = (
-    "The calculations above were checked, with no rounding error left unbounded, by the program epiproof from a "
-    "certificate, a file that accompanies the proof. The classical results that the proof relies on are used in the "
-    "following forms, in which the symbols are local to each statement."
+    "The program epiproof has checked the hypotheses of each step from a certificate, a file that accompanies the "
+    "proof, with no rounding error left unbounded. It does not check this wording, nor prove the classical results. "
+    "Those are used in the following forms, in which the symbols are local to each statement."
 )
 RULE = "1px solid rgba(128,128,128,.35)"
 """A border that suits a light and a dark page. Styles are inline, because a notebook has no style sheet of ours."""
@@ -91,10 +91,8 @@ class Document:
 
     def latex(self, title: str = "") -> str:
         """With a ``title``, a section that needs amsmath and amsthm. Without, a fragment that needs only amsmath."""
-        lines = [
-            r"\begingroup\sloppy",
-            r"\relpenalty=3000",
-        ]  # A line should seldom end between "b <" and "1".
+        # A line should seldom end between "b <" and "1", and the fractions in a matrix need room.
+        lines = [r"\begingroup\sloppy", r"\relpenalty=3000", r"\renewcommand{\arraystretch}{1.4}"]
         if title:
             kinds = dict.fromkeys(self.results.values())
             declared = (

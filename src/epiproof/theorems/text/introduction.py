@@ -91,11 +91,18 @@ def introduce(w: Writer, certificates: Sequence[Checked]) -> None:
             f"The infected {verb} {tex.listed(model.infected)}. An equilibrium is endemic if every infected state is "
             "positive and no other is negative."
         )
-    if any(step.fact.system.is_delayed for checked in certificates for step in checked.steps):
+    is_delayed = any(step.fact.system.is_delayed for checked in certificates for step in checked.steps)
+    if is_delayed:
         delays = sp.Max(*(lag.delay for lag in model.lags.values() if lag.delay != 0), evaluate=False)
         w.say(f"Initial data are continuous functions on $[-{tex.bracketed(delays)}, 0]$.")
+        if not rules.isdisjoint(_ON_ENTIRE_SOLUTIONS):
+            w.say(
+                "Where the right-hand side is bounded, so are the derivatives of solutions. The theorem of Arzelà "
+                "and Ascoli then gives the compactness that limit sets and attractors need."
+            )
     if names & {"disease-free-global", "endemic-global", "persistent"} or "persistence" in rules:
-        w.say("Initial data are positive if every state is.")
+        throughout = ", at all times of that interval" * is_delayed
+        w.say(f"Initial data are positive if every state is{throughout}.")
     if any(getattr(step.fact, "is_uniform", False) for checked in certificates for step in checked.steps):
         w.say("Solutions are uniformly ultimately bounded if one constant eventually bounds each of them.")
     if names & {"disease-free-global", "endemic-global"}:
@@ -115,8 +122,8 @@ def introduce(w: Writer, certificates: Sequence[Checked]) -> None:
         w.say(
             f"An entire solution is one that is defined, non-negative and bounded for all real ${tex.letter('time')}$"
             f"{', with every denominator bounded away from zero' * divisors}. Non-negative equilibria are entire "
-            "solutions, and so are the solutions in the limit set of any non-negative solution that obeys such "
-            "bounds for positive time."
+            "solutions, and so are the solutions in the limit set of any non-negative solution that is bounded "
+            f"{'in the same sense ' * divisors}for positive time."
         )
         if any(getattr(step.fact, "floored", ()) for c in certificates for step in c.steps) or not (
             rules.isdisjoint(("host-persistence", "endemic-lasalle"))

@@ -48,6 +48,7 @@ _LETTERS = {
     "inner": "p y",
     "outer": "q z",
     "growing": r"y Y Z \Upsilon",
+    "remainder": r"h \Gamma \Theta",
     "rising": r"\psi \varphi",
     "time": r"t \theta",
 }
@@ -89,6 +90,9 @@ class Notation:
         for k, x in enumerate(self.states):
             self.symbols |= {star(x): f"{self.symbols[x]}^{{*}}", healthy(x): f"{self.symbols[x]}^{{0}}"}
             self._ranks |= {healthy(x): (4, k), star(x): (5, k), x: (5, k)}
+        # The disease-free value of a state R would look too much like the reproduction number.
+        if r"\bar{R}" not in self.symbols.values():
+            self.symbols |= {healthy(x): r"\bar{R}" for x in self.states if self.symbols[x] == "R"}
         self._stems = {_stem(tex) for tex in names.values()}
         self._roles: dict[str, str] = {}
         self._orders: dict[frozenset[sp.Expr], list[sp.Expr]] = {}
@@ -164,9 +168,11 @@ class Notation:
         return symbol
 
     def keep_order(self, terms: list[sp.Expr]) -> None:
-        """From now on, print the sum of ``terms`` in this order."""
+        """From now on, print the sum of ``terms`` and its negative in this order, but ``b - a`` for ``-a + b``."""
         self._orders.setdefault(frozenset(terms), terms)
-        self._orders.setdefault(frozenset(-term for term in terms), [-term for term in terms])
+        negated = [-term for term in terms]
+        is_difference = [term.could_extract_minus_sign() for term in negated] == [True, False]
+        self._orders.setdefault(frozenset(negated), negated[::-1] if is_difference else negated)
 
     def abbreviate(self, symbol: sp.Symbol, value: sp.Expr) -> None:
         """From now on, write ``symbol`` for ``value`` wherever that is a whole term or factor."""
@@ -223,11 +229,15 @@ class Notation:
         is_total = all(term.as_coeff_Mul()[1].is_Symbol or not self._varies(term) for term in parts)
         is_linear = all(self._shape(term).is_Atom for term in parts)
         if is_total:
-            ordered.sort(key=lambda term: term.could_extract_minus_sign())
+            ordered.sort(key=self._is_subtracted)
         elif not is_linear and all(self._shape(term) in self._shapes for term in parts):
             ordered.sort(key=lambda term: self._shapes[self._shape(term)])
-        lead = next((term for term in ordered if not term.could_extract_minus_sign()), ordered[0])
+        lead = next((term for term in ordered if not self._is_subtracted(term)), ordered[0])
         return [lead, *(term for term in ordered if term is not lead)]
+
+    def _is_subtracted(self, term: sp.Expr) -> bool:
+        """Whether the term, or its abbreviation if it has one, is printed with a minus sign."""
+        return bool(self._abbreviations.get(term, term).could_extract_minus_sign())
 
     def sum(self, terms: Iterable[sp.Expr | str]) -> str:
         """The terms in this order. One that is text is already LaTeX."""
@@ -379,7 +389,7 @@ class Notation:
     def relation(self, condition: Condition) -> str:
         """A condition with no minus sign before a term, and with R0 or the states on its left."""
         parts = sp.Add.make_args(condition.expr)
-        smaller = -sp.Add(*(part for part in parts if part.could_extract_minus_sign()))
+        smaller = -sp.Add(*(part for part in parts if self._is_subtracted(part)))
         larger = condition.expr + smaller
         forwards, backwards = _SIGNS[condition.relation]
         weight = [

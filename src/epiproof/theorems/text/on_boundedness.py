@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from epiproof.checker.obligations import vanishes
 from epiproof.checker.rules.boundedness import Bound, Estimate, conserved, rate_of
 from epiproof.checker.signs.questions import evident
 from epiproof.checker.steps import Step
@@ -150,7 +151,12 @@ def _gronwall(w: Writer, system: System, name: str, bound: Bound) -> None:
     is_constant = len(set(rests)) == 1 and not system.variables_of(rests[0])
     if is_constant:
         right = tex.sum([rests[0], forms.times(-decay, total)])
-        lines = [line + rf" \le {right}" * (not line.endswith(f"= {right}")) for line in lines]
+        rest = rests[0] - sp.Add(*(decay * weight * x for x, weight in weights.items()))
+        exact = (vanishes(sp.Add(*(c * shape for shape, c in each.rate.items())) - rest) for each in branches)
+        lines = [
+            line + ((" = " if is_exact else r" \le ") + right) * (not line.endswith(f"= {right}"))
+            for line, is_exact in zip(lines, exact, strict=True)
+        ]
     w.display(_by_branch(w, system, bound, lines), "," if len(least) > 1 and is_constant else ".")
     minimum = f"${tex(decay)} = {tex(sp.Min(*least, evaluate=False))}$" * (len(least) > 1)
     w.say(f"with {minimum}." if minimum and is_constant else "")

@@ -115,7 +115,7 @@ def endemic_equilibrium(w: Writer, step: Step) -> None:
         w.say(
             f"We apply {w.classic(classical.KRAWCZYK)} to the equilibrium equations of "
             f"{equations_of(w, point.system)}, on a box of relative radius {_power_of_ten(STATE_RADIUS)} about a "
-            "numerical solution, which the certificate gives in full. It shows that there is an "
+            "numerical solution, which the accompanying certificate gives in full. It shows that there is an "
             "endemic equilibrium with"
         )
     else:

@@ -7,6 +7,7 @@ import sympy as sp
 from epiproof.checker.rules.equilibria import Chart, balances
 from epiproof.checker.signs.statements import Condition
 from epiproof.checker.steps import Step
+from epiproof.checker.system import System
 from epiproof.theorems.text import classical, forms, signs
 from epiproof.theorems.text.notation import agree
 from epiproof.theorems.text.on_solutions import equations_of
@@ -107,6 +108,13 @@ def _jacobian(w: Writer, step: Step) -> tuple[str, str]:
     return w.symbols[key], solved(w, chart, equations)
 
 
+def positive_set(w: Writer, system: System) -> str:
+    """The convex open set on which the independent states, and those that the totals determine, are positive."""
+    eliminated = (each for each in system.relations.values() if system.variables_of(each))
+    bounds = w.tex.hypothesis(Condition(forms.collected(each, system.lags), ">") for each in eliminated)
+    return f"the convex open set of the positive ${vector(w, system.free)}${f' with {bounds}' * bool(bounds)}"
+
+
 def index(w: Writer, step: Step) -> None:
     (name, values), minors, free = (
         _jacobian(w, step),
@@ -127,9 +135,10 @@ def index(w: Writer, step: Step) -> None:
         )
         signs.show(w, ((rf"\det(-{name}[{states}])", reason) for states, reason in blocks))
     w.say(
-        rf"So $\det(-{name}) > 0$ at every endemic equilibrium. We apply {w.classic(classical.INDEX)} to the convex "
-        f"open set of those ${vector(w, free)}$ at which all states are positive. It is forward invariant, and a "
-        "compact invariant set inside it attracts its compact subsets. So there is exactly one endemic equilibrium."
+        rf"So $\det(-{name}) > 0$ at every endemic equilibrium. We apply {w.classic(classical.INDEX)} to "
+        f"{positive_set(w, step.arguments['chart'].limit)}. It is forward invariant. The attractor of the "
+        f"positive solutions, which is used in {w.argued_in(step.uses['exists'])}, consists of entire solutions that "
+        "keep all states away from zero, and so lies in this set. Hence there is exactly one endemic equilibrium."
     )
 
 

@@ -35,7 +35,7 @@ def entire_solutions(w: Writer, step: Step) -> None:
     for total, is_logistic, source, decay, level in region.working["laws"]:
         entire(w, region)
         (name, definition), level = name_total(w, total), forms.factored(level)
-        law = tex.sum([source, forms.times(-decay, tex.define(name, (7, 0)))])
+        law = tex.sum([forms.shortest(source), forms.times(-decay, tex.define(name, (7, 0)))])
         law = rf"{name} \left({law}\right)" if is_logistic else law
         if not w.is_first(f"{total} converges by {law} {tex.is_rounded and region.system}"):
             w.say(f"As before, ${name}' = {law}$, and so ${tex(total, whole=True)} = {tex(level)}$.")
@@ -191,6 +191,8 @@ def spread(
     if chains:
         given = f" and since {w.tex.listed(floored)} {agree(floored, 'is', 'are')} positive" * bool(floored)
         w.say(f"{opening} {w.displayed(('inflows', w.key(positive)))}{given}, {'; '.join(chains)}.")
+        if w.is_first("positive inflows"):
+            w.say("Indeed, at its zero each would then have a strictly positive derivative.")
 
 
 def all_or_none(w: Writer, block: Sequence[sp.Symbol]) -> None:

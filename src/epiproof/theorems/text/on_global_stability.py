@@ -14,7 +14,7 @@ from epiproof.checker.steps import Step
 from epiproof.theorems.text import classical, forms, signs
 from epiproof.theorems.text.notation import agree, joined
 from epiproof.theorems.text.on_attraction import lyapunov_function
-from epiproof.theorems.text.on_endemic import equilibrium, solved
+from epiproof.theorems.text.on_endemic import equilibrium, positive_set, solved
 from epiproof.theorems.text.on_extinction import cascade
 from epiproof.theorems.text.on_solutions import equations_of
 from epiproof.theorems.text.on_threshold import vector
@@ -46,7 +46,8 @@ def endemic_lasalle(w: Writer, step: Step) -> None:
     _follow(w, step, known)
     w.say(
         f"Thus ${tex.letter('endemic')}$ is the only entire solution with ${name}' = 0$ that keeps all states away "
-        f"from zero. By {w.classic(classical.LASALLE)}, no other entire solution keeps all states away from zero."
+        f"from zero. We apply {w.classic(classical.LASALLE)} to the closure of any entire solution that keeps all "
+        "states away from zero, and find that it is this equilibrium."
     )
     _attracts(w, step)
 
@@ -97,7 +98,7 @@ def _signs_of_pieces(w: Writer, step: Step, equations: str) -> None:
         g = tex.letter("volterra")
         w.say(
             rf"So ${p}$ lies between 1 and ${q}$. As ${g}$ increases strictly away from 1, ${g}({q}) \ge {g}({p})$, "
-            f"with equality only if ${p} = {q}$."
+            f"with equality only if ${p} = {q}$, and then the product above is zero."
         )
     for _, sign in pairs:
         if sign.rising is not None and sign.zero is not None:
@@ -122,7 +123,10 @@ def _equality(w: Writer, step: Step, name: str, equations: str) -> list[sp.Symbo
         if sign.zero is not None and (zero := essential(sign.zero)) != 0:
             is_ratio = piece.inner == 1 and len(limit.variables_of(zero)) > 1
             needs.append(f"{tex(piece.outer)} = 1" if is_ratio else tex.relation(Condition(zero, "==")))
-    w.say(f"Suppose that ${name}' = 0$ all along a solution. Then each term vanishes, so that")
+    w.say(
+        f"Suppose that ${name}' = 0$ all along an entire solution that keeps all states away from zero. Then each "
+        "term vanishes, so that"
+    )
     w.formulas(list(dict.fromkeys(needs)))
     known: list[sp.Symbol] = []
     for found in working["rounds"]:
@@ -174,7 +178,14 @@ def _closed(w: Writer, step: Step, states: Sequence[sp.Symbol]) -> None:
         return
     rates = {x: limit.rates[x] for x in states}
     needed = {x: value for x, value in limit.relations.items() if sp.Tuple(*rates.values()).has(x)}
-    w.say(f"The states {tex.listed(states)} of {equations_of(w, step.fact.system)} obey the closed system")
+    there = (
+        "On an entire solution that keeps all states away from zero, the"
+        if limit.relations.keys() - chart.system.relations.keys()
+        else "The"
+    )
+    w.say(
+        f"{there} states {tex.listed(states)} of {equations_of(w, step.fact.system)} obey the closed system"
+    )
     w.display((f"{tex(x)}' = {tex(rate)}" for x, rate in rates.items()), "," if needed else ".")
     if needed:
         w.say("in which")
@@ -184,10 +195,12 @@ def _closed(w: Writer, step: Step, states: Sequence[sp.Symbol]) -> None:
 
 
 def _conclude(w: Writer, step: Step, theorem: classical.Classical, states: Sequence[sp.Symbol]) -> None:
-    values = _values(w, step.arguments["chart"], states)
+    values, limit = _values(w, step.arguments["chart"], states), step.arguments["region"].limit
+    projection = f"the convex open set of those ${vector(w, states)}$ at which all states can be positive"
+    domain = positive_set(w, limit) if set(states) == set(limit.free) else projection
     w.say(
-        f"We apply {w.classic(theorem)} to the convex open set of those ${vector(w, states)}$ at which all states are "
-        f"positive. So an entire solution that keeps all states away from zero has {values}."
+        f"We apply {w.classic(theorem)} to {domain}. So an entire solution that keeps all states away from zero "
+        f"has {values}."
     )
     _follow(w, step, states)
     w.say(f"So ${w.tex.letter('endemic')}$ is the only such solution.")

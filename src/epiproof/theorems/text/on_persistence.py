@@ -118,57 +118,62 @@ def _repels(w: Writer, step: Step) -> None:
 def _grows(w: Writer, step: Step, weights: sp.Matrix) -> None:
     """The differential inequality for the weighted sum, which includes an integral for each delayed gain."""
     tex, system, core = w.tex, step.fact.system, step.fact.working["core"]
-    total, half = (weights * sp.Matrix(core))[0], rf"\frac{{{tex.letter('growth')}}}{{2}}"
-    late = zip(system.delays[1:], step.arguments["free"].jacobians(core)[1:], strict=True)
+    free, root, point = step.arguments["free"], tex.letter("growth"), f"${tex.letter('disease-free')}$"
+    total, half = (weights * sp.Matrix(core))[0], rf"\frac{{{root}}}{{2}}"
     gains = [
         (forms.shortest(coefficient), x, delay)
-        for delay, matrix in late
+        for delay, matrix in zip(system.delays[1:], free.jacobians(core)[1:], strict=True)
         for x, coefficient in zip(core, weights * matrix, strict=True)
         if coefficient != 0
     ]
-    near = f"near ${tex.letter('disease-free')}$"
-    root, rate = (
-        tex.letter("growth"),
-        (weights * sp.Matrix([step.arguments["free"].smooth[x] for x in core]))[0],
-    )
     if not gains and not core[1:]:
-        name, relative = (
-            tex(total),
-            forms.shortest(w.brief(sp.Add(*(term / total for term in sp.Add.make_args(rate))))),
-        )
-        branch = ", on the branch that holds near it," * system.has_switches
-        w.say(f"It is the value at ${tex.letter('disease-free')}${branch} of")
-        w.display([rf"\frac{{{name}'}}{{{name}}} = {tex(w.named(relative))}"])
-        w.say(rf"Hence ${name}' \ge {half} {name}$ {near}, and ${name}$ grows exponentially there.")
+        relative = sp.Add(*(term / total for term in sp.Add.make_args(free.smooth[total])))
+        name, branch = tex(total), ", on the branch that holds near it," * system.has_switches
+        w.say(f"It is the value at {point}{branch} of")
+        w.display([rf"\frac{{{name}'}}{{{name}}} = {tex(w.named(forms.shortest(w.brief(relative))))}"])
+        w.say(rf"Hence ${name}' \ge {half} {name}$ near {point}, and ${name}$ grows exponentially there.")
         return
-    name = tex.letter("growing")
-    limit = ("that block of " if len(core) < len(system.root.infected) else "") + f"${f_minus_v(w)}$"
+    name, rest = tex.letter("growing"), w.new_letter("remainder")
     if not gains:
+        w.say(f"Let ${name} = {tex(total, whole=True)}$. Then ${name}' = {root} {name} + {rest}$,")
+        _remainder(w, step, weights, rest)
         w.say(
-            f"Let ${name} = {tex(total, whole=True)}$. The right-hand sides for {tex.listed(core)} vanish with these "
-            f"states, so they are the product of $({', '.join(map(tex, core))})^{{\\top}}$ and a matrix that tends to "
-            f"{limit} at ${tex.letter('disease-free')}$. So ${name}'/{name}$ tends to ${root}$ there. Hence "
-            rf"${name}' \ge {half} {name}$ {near}, and ${name}$ grows exponentially."
+            f"This vanishes with {tex.listed(core)}, and has no linear part at {point}. So ${rest}/{name}$ tends to 0 "
+            rf"there. Hence ${name}' \ge {half} {name}$ near {point}, and ${name}$ grows exponentially."
         )
         return
     small = tex.letter("small")
-    share = tex.define(f"(1 - {small})", (1, 999))
     w.say(f"For a small ${small} > 0$, let")
     integrals = [integral(w, gain * x, delay) for gain, x, delay in gains]
     inner = rf"\left({tex.sum(integrals)}\right)" if gains[1:] else integrals[0]
-    w.display([f"{name} = {tex(total, whole=True)} + {tex(share)} {inner}"])
+    w.display([f"{name} = {tex(total, whole=True)} + (1 - {small}) {inner}"])
     w.say("Then")
-    moved = (share * w.constant(gain) * (x - system.model.at(x, delay)) for gain, x, delay in gains)
-    w.display([f"{name}' = {tex.sum([rate, *moved])}"])
+    share, linear = tex.define(small, (-1, 0)), tex.bracketed(total)
+    lost = [share * w.constant(gain) * x for gain, x, _ in gains]
+    kept = [share * w.constant(gain) * system.model.at(x, delay) for gain, x, delay in gains]
+    w.display([f"{name}' = {tex.sum([f'{root} {linear}', *(-each for each in lost), *kept, rest])}"], ",")
+    _remainder(w, step, weights, rest)
     w.say(
-        f"This is a linear form in the present and past values of {tex.listed(core)}, with coefficients that depend on "
-        f"the states. At ${tex.letter('disease-free')}$, those of the past values are positive, and the rest of the "
-        f"form tends to ${root} {tex.bracketed(total)}$ as ${small}$ tends to 0. Hence "
-        rf"${name}' \ge {half} {tex.bracketed(total)}$ {near}. "
+        rf"First fix ${small}$ so small that what is subtracted is at most $\frac{{{root}}}{{4}} {linear}$. The term "
+        f"${rest}$ vanishes with {tex.listed(core)} and their past values above, and has no linear part at {point}. "
+        rf"So near {point} it is outweighed by another $\frac{{{root}}}{{4}} {linear}$ and the delayed terms, and "
+        rf"${name}' \ge {half} {linear}$. "
         f"If a solution stayed there, ${name}$ would increase to a finite limit. Then ${tex(total)}$ would be "
         f"integrable with a bounded derivative, so that it would tend to zero, and ${name}$ with it. That is a "
         "contradiction."
     )
+
+
+def _remainder(w: Writer, step: Step, weights: sp.Matrix, name: str) -> None:
+    """Define ``name`` as the weighted sum of the transmitting states' rates, less their linear parts."""
+    system, core, free = step.fact.system, step.fact.working["core"], step.arguments["free"]
+    rests = sp.Matrix([free.smooth[x] for x in core])
+    for delay, matrix in zip(system.delays, free.jacobians(core), strict=True):
+        rests -= matrix * sp.Matrix([system.model.at(x, delay) for x in core])
+    short = (forms.shortest(w.brief(forms.collected(each, system.lags)), system.lags) for each in rests)
+    weighted = [forms.times(each, weight) for each, weight in zip(short, weights, strict=True)]
+    w.say(f"where ${name}$ holds the non-linear terms near ${w.tex.letter('disease-free')}$,")
+    w.display([f"{name} = {w.tex.sum(w.named(each) for each in weighted if each != 0)}"])
 
 
 def coexistence(w: Writer, step: Step) -> None:

@@ -97,6 +97,7 @@ def next_generation(w: Writer, step: Step) -> None:
         is_stacked = number.formula.is_rational_function() and tex(number.formula).count("frac") > 1
         whole = forms.factored(number.formula)
         is_better = is_stacked and sp.count_ops(whole) <= sp.count_ops(number.formula) + 4
+        is_better = is_better or number.formula.could_extract_minus_sign()
         w.display(
             [f"{tex(R0)} = {tex(w.named(whole if is_better else number.formula))}"],
             key=("R0", step.data["R0"]),
