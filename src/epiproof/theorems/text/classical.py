@@ -49,7 +49,7 @@ LINEARISATION = Classical(
     "An equilibrium is locally asymptotically stable if all its characteristic roots have negative real parts, and "
     "unstable if one has a positive real part. A linear system is cooperative if no coefficient is negative, apart "
     "from that of each present state in its own equation. Such a system is stable, or has a positive root, if "
-    "and only if the same is true with every delay set to zero.",
+    "and only if the same is true with every time lag set to zero and the coefficients kept.",
     _SMITH,
 )
 ROUTH_HURWITZ = Classical(
@@ -87,6 +87,7 @@ PERRON = Classical(
 )
 LIMIT_SETS = Classical(
     "Invariance of limit sets",
+    "Here a bounded solution must also keep each denominator of the equations away from zero. "
     "The limit set of a bounded solution attracts it, and consists of entire solutions. We use the following "
     "corollary. Let all non-negative solutions be bounded. Let certain states, possibly none, eventually exceed one "
     "positive bound on every solution in which they are positive. "

@@ -38,7 +38,8 @@ def entire_solutions(w: Writer, step: Step) -> None:
         law = tex.sum([forms.shortest(source), forms.times(-decay, tex.define(name, (7, 0)))])
         law = rf"{name} \left({law}\right)" if is_logistic else law
         if not w.is_first(f"{total} converges by {law} {tex.is_rounded and region.system}"):
-            w.say(f"As before, ${name}' = {law}$, and so ${tex(total, whole=True)} = {tex(level)}$.")
+            if not w.has_said(value := f"${tex(total, whole=True)} = {tex(level)}$"):
+                w.say(f"As before, ${name}' = {law}$, and so {value}.")
             continue
         if not w.is_first(f"law {is_logistic} in {len(w.passages)}"):
             w.say(f"Likewise ${definition}$ obeys ${name}' = {law}$, and so ${name} = {tex(level)}$.")

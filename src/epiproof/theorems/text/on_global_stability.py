@@ -243,7 +243,8 @@ def li_muldowney(w: Writer, step: Step) -> None:
     w.say(
         "Where the quotients are equal, the larger of the two bounds holds. The attractor from "
         f"{w.argued_in(step.uses['persistent'])} consists of the entire solutions that keep all states away from zero. "
-        "It is compact, so on it the bounds have a negative maximum, and the norm "
+        "Indeed, it attracts the closure of each, which is compact and invariant, and so contains it. "
+        "The attractor is compact, so on it the bounds have a negative maximum, and the norm "
         "decays at least at that rate."
     )
     _conclude(w, step, classical.LI_MULDOWNEY, states)

@@ -209,9 +209,9 @@ def linearisation(w: Writer, step: Step) -> None:
         w.say(f"{opening} have {'no delayed term. They have ' * system.is_delayed}the matrix {matrix}.")
         return
     w.say(
-        f"{opening} are cooperative, since no delayed term has a negative coefficient. With zero delays their "
-        f"matrix is {matrix}. So by {linearised_stability(w)} they are stable if ${w.tex(R0)} < 1$, and have a "
-        f"positive characteristic root if ${w.tex(R0)} > 1$."
+        f"{opening} are cooperative, since no delayed term has a negative coefficient. With zero lags and the "
+        f"same coefficients, their matrix is {matrix}. So by {linearised_stability(w)} they are stable if "
+        f"${w.tex(R0)} < 1$, and have a positive characteristic root if ${w.tex(R0)} > 1$."
     )
 
 

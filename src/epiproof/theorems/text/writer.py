@@ -83,6 +83,10 @@ class Writer:
     def say(self, *sentences: str) -> None:
         self.passages[-1].paragraphs[-1] += [sentence for sentence in sentences if sentence]
 
+    def has_said(self, words: str) -> bool:
+        """Whether a sentence of the present paragraph holds these words."""
+        return any(isinstance(each, str) and words in each for each in self.passages[-1].paragraphs[-1])
+
     def is_first(self, topic: str) -> bool:
         """Whether this is the first time that ``topic`` comes up."""
         self._counts[topic] += 1
