@@ -15,6 +15,11 @@ from epiproof.theorems.text.on_threshold import linearised_stability, vector, wh
 from epiproof.theorems.text.writer import Writer
 
 
+def has_limiting_totals(limit: System, system: System) -> bool:
+    """Whether ``limit`` holds a total constant that only converges in ``system``."""
+    return not limit.relations.keys() <= system.relations.keys()
+
+
 def equilibrium(w: Writer, step: Step) -> str:
     """Introduce an endemic equilibrium and its equations. Returns the reference to those."""
     tex, chart = w.tex, step.arguments["chart"]
@@ -37,7 +42,7 @@ def equilibrium(w: Writer, step: Step) -> str:
     if known := w.displayed(tuple(lines)):
         w.say(f"It satisfies {known}.")
         return known
-    is_limited = chart.limit.relations.keys() - chart.system.relations.keys()
+    is_limited = has_limiting_totals(chart.limit, chart.system)
     w.say("As such an entire solution, it satisfies" if is_limited else "It satisfies")
     return w.display(lines, key=tuple(lines))
 
@@ -94,7 +99,7 @@ def _jacobian(w: Writer, step: Step) -> tuple[str, str]:
         )
 
     w.symbols[key] = w.new_letter("jacobian")
-    if limit.relations.keys() - chart.system.relations.keys():
+    if has_limiting_totals(limit, chart.system):
         totals = agree(limit.relations, "total has its limiting value", "totals have their limiting values")
         w.say(
             f"The set on which the {totals} is convex and invariant, and contains every endemic equilibrium. We "
@@ -146,7 +151,7 @@ def routh_hurwitz(w: Writer, step: Step) -> None:
     (name, values), chart = _jacobian(w, step), step.arguments["chart"]
     w.say(f"We substitute {values} throughout.")
     why_stable(w, step.fact.working["stable"], chart.limit.free, f"the matrix ${name}$", name)
-    if chart.limit.relations.keys() - chart.system.relations.keys():
+    if has_limiting_totals(chart.limit, chart.system):
         w.say(
             "In coordinates that include the totals, the Jacobian of the whole system is block triangular. Its other "
             "eigenvalues are those of the equations for the totals, and these are negative."

@@ -14,7 +14,7 @@ from epiproof.checker.steps import Step
 from epiproof.theorems.text import classical, forms, signs
 from epiproof.theorems.text.notation import agree, joined
 from epiproof.theorems.text.on_attraction import lyapunov_function
-from epiproof.theorems.text.on_endemic import equilibrium, positive_set, solved
+from epiproof.theorems.text.on_endemic import equilibrium, has_limiting_totals, positive_set, solved
 from epiproof.theorems.text.on_extinction import cascade
 from epiproof.theorems.text.on_solutions import equations_of
 from epiproof.theorems.text.on_threshold import vector
@@ -180,7 +180,7 @@ def _closed(w: Writer, step: Step, states: Sequence[sp.Symbol]) -> None:
     needed = {x: value for x, value in limit.relations.items() if sp.Tuple(*rates.values()).has(x)}
     there = (
         "On an entire solution that keeps all states away from zero, the"
-        if limit.relations.keys() - chart.system.relations.keys()
+        if has_limiting_totals(limit, chart.system)
         else "The"
     )
     w.say(

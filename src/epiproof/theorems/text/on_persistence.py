@@ -170,7 +170,7 @@ def _remainder(w: Writer, step: Step, weights: sp.Matrix, name: str) -> None:
     rests = sp.Matrix([free.smooth[x] for x in core])
     for delay, matrix in zip(system.delays, free.jacobians(core), strict=True):
         rests -= matrix * sp.Matrix([system.model.at(x, delay) for x in core])
-    short = (forms.shortest(w.brief(forms.collected(each, system.lags)), system.lags) for each in rests)
+    short = (forms.shortest(w.brief(each), system.lags) for each in rests)
     weighted = [forms.times(each, weight) for each, weight in zip(short, weights, strict=True)]
     w.say(f"where ${name}$ holds the non-linear terms near ${w.tex.letter('disease-free')}$,")
     w.display([f"{name} = {w.tex.sum(w.named(each) for each in weighted if each != 0)}"])
