@@ -95,14 +95,14 @@ def introduce(w: Writer, certificates: Sequence[Checked]) -> None:
     if is_delayed:
         delays = sp.Max(*(lag.delay for lag in model.lags.values() if lag.delay != 0), evaluate=False)
         w.say(f"Initial data are continuous functions on $[-{tex.bracketed(delays)}, 0]$.")
-        if not rules.isdisjoint(_ON_ENTIRE_SOLUTIONS):
-            w.say(
-                "Where the right-hand side is bounded, so are the derivatives of solutions. The theorem of Arzelà "
-                "and Ascoli then gives the compactness that limit sets and attractors need."
-            )
     if names & {"disease-free-global", "endemic-global", "persistent"} or "persistence" in rules:
         throughout = ", at all times of that interval" * is_delayed
         w.say(f"Initial data are positive if every state is{throughout}.")
+    if is_delayed and not rules.isdisjoint(_ON_ENTIRE_SOLUTIONS):
+        w.say(
+            "Where the right-hand side is bounded, so are the derivatives of solutions. The theorem of Arzelà "
+            "and Ascoli then gives the compactness that limit sets and attractors need."
+        )
     if any(getattr(step.fact, "is_uniform", False) for checked in certificates for step in checked.steps):
         w.say("Solutions are uniformly ultimately bounded if one constant eventually bounds each of them.")
     if names & {"disease-free-global", "endemic-global"}:
