@@ -52,6 +52,24 @@ class Event(NamedTuple):
     """The new value of each state that jumps, in terms of the present states and the parameters."""
 
 
+class InitialValue(float):
+    """An initial value that is a formula of the parameters, as from an initial assignment in SBML.
+
+    As a number it is the value at the file's own parameters. A call that is given it with other parameter values
+    evaluates the formula again. Any plain number in its place stays as it is.
+    """
+
+    formula: sp.Expr
+
+    def __new__(cls, value: float, formula: sp.Expr) -> InitialValue:
+        number = super().__new__(cls, value)
+        number.formula = formula
+        return number
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (float(self), self.formula)
+
+
 def exact_number(value: Any, what: str) -> sp.Expr:
     """``value`` as an exact real number. A float counts as the decimal that it prints as."""
     if value is None:
@@ -381,10 +399,20 @@ class Model:
         given = {self.state_name(name): value for name, value in state.items()}
         if missing := [name for name in self.states if name not in given]:
             raise ModelError(f"No value for {', '.join(missing)} in {what}. Give every state a number.")
+        given |= {name: self.value(formula) for name, formula in self.initial_formulas(given).items()}
         values = [given[name] for name in self.states]
         if not all((isinstance(v, float) or type(v) is int) and abs(v) < 1e308 for v in values):
             values = [exact_number(given[name], f"In {what}, {name}") for name in self.states]
         return np.array(values, dtype=float)
+
+    def initial_formulas(self, initial: Any) -> dict[str, sp.Expr]:
+        """The formula of each state whose value in ``initial`` depends on this model's parameters."""
+        return {
+            self.state_name(name): value.formula
+            for name, value in (initial.items() if isinstance(initial, Mapping) else ())
+            if isinstance(value, InitialValue)
+            and all(symbol.name in self.parameters for symbol in value.formula.free_symbols)
+        }
 
     def named(self, vector: Iterable[float]) -> dict[str, float]:
         """The inverse of :meth:`vector`."""
