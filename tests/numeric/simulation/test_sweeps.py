@@ -2,6 +2,7 @@
 
 import io
 import math
+import pickle
 import sys
 
 import nbformat
@@ -11,6 +12,7 @@ from nbclient import NotebookClient
 
 import epiproof as ep
 from epiproof import progress
+from epiproof.model import InitialValue
 from epiproof.numeric.simulation import sweeps, taylor
 from epiproof.papers import hospital
 
@@ -99,6 +101,56 @@ def test_a_sweep_over_a_delay_equals_single_runs(initial):
     delays, t = np.linspace(0, 1.5, 13), np.linspace(0, 10, 11)
     singles = [ep.simulate(LAGGED.at(tau=tau), initial, t)["x"] for tau in delays]
     np.testing.assert_array_equal(ep.sweep(LAGGED, initial, t, {"tau": delays})["x"], singles)
+
+
+def formula(model, text):
+    return InitialValue(model.value(text), model.expr(text))
+
+
+def test_an_initial_value_follows_its_formula_in_both_back_ends(both_ways):
+    k = np.linspace(1, 2, 9)
+    batched, single, handed_on = both_ways(DECAY, {"x": formula(DECAY, "3*k^2")}, [0, 1], {"k": k})
+    assert handed_on == 0
+    for values in (batched, single):
+        np.testing.assert_allclose(values[0].T, [3 * k**2, 3 * k**2 * np.exp(-k)], rtol=1e-8)
+
+
+def test_a_varied_state_overrides_its_formula():
+    result = ep.sweep(DECAY, {"x": formula(DECAY, "3*k")}, [0, 1], {"k": [1, 2], "x": [5, 7]})
+    assert result["x"][:, 0].tolist() == [5, 7]
+
+
+@pytest.mark.parametrize("form", ["numbers", "one function", "all in a function"])
+def test_a_history_follows_its_formula(form):
+    model = ep.Model({"x": "0", "y": "0", "z": "x(t - 1) + y(t - 1)"}, {"k": 1})
+    given = {"x": formula(model, "2*k"), "y": 0, "z": 0}
+    initial = {
+        "numbers": given | {"y": -0.5},
+        "one function": given | {"y": lambda t: t},
+        "all in a function": lambda t: given | {"y": t},
+    }[form]
+    result = ep.sweep(model, initial, [0, 1], {"k": [1, 2, 3]})
+    np.testing.assert_allclose(result["z"][:, 1], [1.5, 3.5, 5.5])
+    assert ep.simulate(model.at(k=3), initial, [0, 1])["z"][1] == pytest.approx(5.5)
+
+
+def test_initial_values_follow_a_varied_total():
+    model = ep.Model({"S": "-S", "R": "S"}, {"N": 10}, totals={"N": "S + R"})
+    result = ep.sweep(model, {"S": formula(model, "N - 1"), "R": 1}, [0, 1], {"N": [10, 20]})
+    np.testing.assert_allclose(result["S"][:, 1], np.array([9, 19]) / math.e)
+
+
+def test_a_row_in_which_an_initial_value_is_undefined_is_named():
+    with pytest.raises(ep.ModelError, match="Entry 1 of the initial values of x = 1/k"):
+        ep.sweep(DECAY, {"x": formula(DECAY, "1/k")}, [0, 1], {"k": [1, 0]})
+
+
+def test_results_can_be_pickled():
+    result = ep.sweep(LAGGED, {"x": lambda t: 1 + t}, [0, 1], {"k": [1, 2]})
+    for each in (result, result.run(1), ep.simulate(DECAY, {"x": 1}, [0, 1])):
+        copy = pickle.loads(pickle.dumps(each))
+        assert repr(copy) == repr(each)
+        np.testing.assert_array_equal(copy["x"], each["x"])
 
 
 def test_a_varied_state_is_its_whole_history():

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from epiproof.errors import ConvergenceError, ModelError
-from epiproof.model import Array, Model
+from epiproof.model import Array, InitialValue, Model
 from epiproof.numeric.simulation.state import TERMS, basis
 
 Initial = Mapping[str, Any] | Callable[[float], Mapping[str, Any]]
@@ -49,6 +51,7 @@ class History:
         )
         self._constants: dict[int, float] = {}
         self._pasts: dict[tuple[float, float], Past] = {}
+        self._value = functools.cache(model.value)
         self.start = self._read(0.0)
         self._functions: dict[int, str] = {}
         """The position of each state whose history is a function, and its name as it was given."""
@@ -57,16 +60,21 @@ class History:
             names = [name for name, value in given.items() if callable(initial) or callable(value)]
             self._functions = {model.states.index(model.state_name(name)): name for name in names}
 
-    def _read(self, time: float) -> Array:
-        when = self.t0 + time
+    def _given(self, when: float) -> Any:
         given = self.initial(when) if callable(self.initial) else self.initial
         if isinstance(given, Mapping):
             given = {name: _plain(value(when) if callable(value) else value) for name, value in given.items()}
             if self.defaults:
                 given = {**self.defaults, **{self.model.state_name(name): v for name, v in given.items()}}
-        return self.model.vector(
-            given, f"the history at t = {when:.6g}" if self.varies else "the initial state"
-        )
+        return given
+
+    def _read(self, time: float) -> Array:
+        what = f"the history at t = {self.t0 + time:.6g}" if self.varies else "the initial state"
+        return self.model.vector(self._given(self.t0 + time), what)
+
+    def formulas(self) -> dict[str, sp.Expr]:
+        """The initial values that are formulas of the parameters."""
+        return self.model.initial_formulas(self._given(self.t0))
 
     def at(self, time: float) -> Array:
         """The state at ``t0 + time``."""
@@ -109,9 +117,8 @@ class History:
         with contextlib.suppress(TypeError, ValueError, KeyError):
             rows = [initial(when) for when in whens] if callable(initial) else []
             for k, name in self._functions.items():
-                values[:, k] = (
-                    [row[name] for row in rows] if callable(initial) else list(map(initial[name], whens))
-                )
+                column = [row[name] for row in rows] if callable(initial) else map(initial[name], whens)
+                values[:, k] = [self._value(v.formula) if isinstance(v, InitialValue) else v for v in column]
             if np.isfinite(values).all():
                 return values
         return np.array([self._read(time) for time in times])

@@ -16,6 +16,7 @@ from epiproof.errors import ConvergenceError, ModelError, unknown
 from epiproof.formatting import as_text
 from epiproof.model import Array, Model
 from epiproof.numeric.simulation import taylor
+from epiproof.numeric.simulation.codegen import evaluator
 from epiproof.numeric.simulation.history import History, Initial
 from epiproof.numeric.simulation.solution import (
     RTOL,
@@ -73,6 +74,7 @@ def sweep(
     vary
         Values for parameters, delays among them, or for the initial values of states. Several lists vary
         together: run ``k`` takes entry ``k`` of each. For a grid, flatten the arrays of ``numpy.meshgrid``.
+        An initial value that is a formula of the parameters, as from :func:`read_sbml`, follows them in each run.
         If the history of a varied state is a function, it is kept, and the state jumps to its value at ``t[0]``.
 
     Examples
@@ -86,13 +88,19 @@ def sweep(
     starts = {model.states.index(name): column for name, column in varied.items() if name in model.states}
     history = History(model, initial, times[0], {model.states[k]: 0.0 for k in starts})
     p = np.column_stack([np.empty((count, 0)), *_filled(model.parameters, varied, count)])
+    starts = _following(model, history, varied, p) | starts
+    reads_parameters = history.varies and bool(history.formulas())
     out = np.empty((len(kept), count, len(times)))
 
     ended: list[bool] = []
 
     def one(row: int, advance: Callable[[float], None] = lambda _: _stop_if(ended)) -> None:
-        own = history.holding({k: column[row] for k, column in starts.items()})
         try:
+            own = history
+            if reads_parameters:
+                changed = model.at({name: varied[name][row] for name in varied if name in model.parameters})
+                own = History(changed, initial, times[0], history.defaults)
+            own = own.holding({k: column[row] for k, column in starts.items()})
             check_totals(model, p[row].tolist(), own.start)
             out[:, row] = solve(model, p[row].tolist(), own, times, rtol, kept, advance)
         except (ConvergenceError, ModelError) as error:
@@ -102,7 +110,7 @@ def sweep(
     with progress(count, "Sweeping") as advance:
         left: list[int] = list(range(count))
         if count >= FEWEST_BATCHED_RUNS and len(times) > 1 and taylor.applies(model):
-            x = np.column_stack(_filled(model.named(history.start), varied, count))
+            x = np.column_stack(_filled(dict(enumerate(history.start)), starts, count))
             batches = taylor.Batches(model, p, x, times, rtol, kept, out)
             left = []
             for size, unsolved in _in_threads(batches.solve, batches.blocks(_cores()), ended):
@@ -137,7 +145,18 @@ def _columns(model: Model, vary: Mapping[str, ArrayLike]) -> dict[str, Array]:
     return columns
 
 
-def _filled(values: Mapping[str, float], varied: Mapping[str, Array], count: int) -> list[Array]:
+def _following(model: Model, history: History, varied: Mapping[str, Array], p: Array) -> dict[int, Array]:
+    """The initial values that depend on varied parameters, in each row of ``p``, by the position of the state."""
+    columns = {}
+    for name, formula in history.formulas().items():
+        if name not in varied and any(symbol.name in varied for symbol in formula.free_symbols):
+            value = evaluator(model, [model.expr(formula)])
+            what = f"the initial values of {name} = {formula} in this sweep"
+            columns[model.states.index(name)] = real_array([value((), row)[0] for row in p], what)
+    return columns
+
+
+def _filled(values: Mapping[T, float], varied: Mapping[T, Array], count: int) -> list[Array]:
     return [varied[name] if name in varied else np.full(count, value) for name, value in values.items()]
 
 
