@@ -16,6 +16,7 @@ LAYERS = [
         "budget",
         "errors",
         "evidence",
+        "files",
         "formatting",
         "moved",
         "parser",

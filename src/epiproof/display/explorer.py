@@ -20,6 +20,7 @@ from epiproof.display.bounds import Bound, bounds_of
 from epiproof.display.explorer_code import javascript
 from epiproof.errors import ConvergenceError, ModelError, UndecidedError, unknown
 from epiproof.exact import reproduction
+from epiproof.files import write_whole
 from epiproof.model import Formula, Model, exact_number
 from epiproof.parser import canonical
 
@@ -42,12 +43,12 @@ class Explorer:
     summary: str
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a page that opens in any browser."""
+        """Write a page that opens in any browser. It is written whole or not at all."""
         head = (
             '<!doctype html><html lang="en"><meta charset="utf-8"><title>Explorer</title>'
             '<meta name="viewport" content="width=device-width"><meta name="color-scheme" content="light dark">'
         )
-        Path(path).write_text(f"{head}\n{self.html}\n</html>\n", encoding="utf-8")
+        write_whole({Path(path): f"{head}\n{self.html}\n</html>\n"})
 
     def _repr_html_(self) -> str:
         return self.html
