@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import numbers
+from collections import ChainMap
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -16,6 +17,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy.core.function import AppliedUndef
 
+from epiproof import expressions
 from epiproof import totals as level_sets
 from epiproof.errors import ModelError, unknown
 from epiproof.parser import TIME, canonical, is_name, parse, step
@@ -140,9 +142,9 @@ class Model:
 
     states: tuple[str, ...]
     infected: tuple[str, ...]
-    symbols: Mapping[str, sp.Symbol]
+    symbols: dict[str, sp.Symbol]
     equations: Mapping[str, sp.Expr]
-    helpers: Mapping[str, sp.Expr]
+    helpers: dict[str, sp.Expr]
     typed: Mapping[str, str]
     totals: Mapping[str, sp.Expr]
     eliminated: Mapping[str, sp.Expr]
@@ -263,12 +265,12 @@ class Model:
 
     def expr(self, formula: Formula, /, **names: Formula) -> sp.Expr:
         """``formula`` in the model's own symbols. Keywords add abbreviations for this call alone."""
-        known = {**self.symbols, **self.helpers}
-        known |= {k: v if isinstance(v, sp.Basic) else self.expr(v) for k, v in names.items()}
+        if not isinstance(formula, str | sp.Expr):
+            return exact_number(formula, "An expression that is not text or SymPy")
+        extra = {k: v if isinstance(v, sp.Basic) else self.expr(v) for k, v in names.items()}
+        known = ChainMap(extra, self.helpers, self.symbols)
         if isinstance(formula, str):
             return parse(formula, known, lambda name, time: self._at_time(known[name], time))
-        if not isinstance(formula, sp.Expr):
-            return exact_number(formula, "An expression that is not text or SymPy")
         if formula.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
             raise ModelError(f"{formula} is not finite and real. For a state I, use sympy.Symbol('I').")
         formula = formula.replace(sp.Heaviside, lambda x, *at_zero: step(x))
@@ -306,7 +308,7 @@ class Model:
     @property
     def autonomous(self) -> bool:
         """Whether there is no event, and the rates depend on time through the states alone."""
-        return not self.events and not any(rate.has(TIME) for rate in self.flat.rhs)
+        return not self.events and not self.cached("timed", lambda: sp.Tuple(*self.flat.rhs).has(TIME))
 
     def require_autonomous(self, what: str) -> None:
         """Raise unless the model is autonomous. ``what`` names the call that needs this."""
@@ -359,20 +361,27 @@ class Model:
 
     def steady(self, expr: sp.Basic) -> sp.Expr:
         """``expr`` on a constant solution: each delayed state becomes the present one."""
-        return expr.xreplace({term: self.symbols[term.name] for term in expr.atoms(AppliedUndef)})
+        return expr.xreplace(self._present(expr))
+
+    def _present(self, expr: sp.Basic) -> dict[sp.Expr, sp.Expr]:
+        return {term: self.symbols[term.name] for term in expr.atoms(AppliedUndef)}
 
     def subs(self, expr: Formula, values: Mapping[str, Formula]) -> sp.Expr:
         """``expr``, or a matrix, on a constant solution with named states or parameters replaced at once."""
         expr = expr if isinstance(expr, sp.Basic | sp.MatrixBase) else self.expr(expr)
-        named = {
+        return self.steady(expr).xreplace(self._replacements(values))
+
+    def _replacements(self, values: Mapping[str, Formula]) -> dict[sp.Expr, sp.Expr]:
+        return {
             _named(name, self.symbols): v if isinstance(v, sp.Basic) else self.expr(v)
             for name, v in values.items()
         }
-        return self.steady(expr).xreplace(named)
 
     def value(self, expr: Formula, state: Mapping[str, Formula] | None = None) -> float:
         """The number that ``expr`` has at the model's parameter values and, if it needs one, at ``state``."""
-        number = self.subs(self.subs(self.expr(expr), state or {}), self.exact_parameters)
+        number = self.subs(self.expr(expr), state or {})
+        used = (symbol for symbol in number.free_symbols if symbol.name in self.parameters)
+        number = number.xreplace({symbol: self.exact_parameters[symbol.name] for symbol in used})
         if number.free_symbols:
             names = ", ".join(sorted(s.name for s in number.free_symbols))
             raise ModelError(f"{expr} depends on {names}. Pass their values in `state`.")
@@ -388,9 +397,11 @@ class Model:
         Without, the sum over all delays, which is the Jacobian of the equilibrium equations.
         """
         rows = [self.steady(f) if delay is None else f for f in map(piecewise, self.equations.values())]
-        by = self.lagged(delay or 0)
-        matrix = sp.Matrix([[f.diff(x) if f.has(x) else 0 for x in by] for f in rows])
-        return self.subs(matrix, state or {})
+        slopes = expressions.jacobian(rows, self.lagged(delay or 0))
+        values = self._replacements(state or {})
+        values |= {term: values.get(x, x) for term, x in self._present(sp.Tuple(*rows)).items()}
+        entries = expressions.replaced(list(slopes.values()), values)
+        return sp.Matrix(sp.SparseMatrix(len(rows), len(rows), dict(zip(slopes, entries, strict=True))))
 
     def vector(self, state: Mapping[str, Any], what: str = "the state") -> Array:
         """A mapping that gives every state a finite value, as an array in the order of the equations."""
@@ -436,7 +447,7 @@ class Model:
         p = tuple(sp.Symbol(f"p{j}") for j in range(len(self.parameters)))
         renaming = {term: x[k][i] for k, row in enumerate(rows) for i, term in enumerate(row)}
         renaming |= {self.symbols[name]: p[j] for j, name in enumerate(self.parameters)}
-        rhs = tuple(piecewise(f.xreplace(renaming)) for f in self.equations.values())
+        rhs = tuple(map(piecewise, expressions.replaced(self.equations.values(), renaming)))
         delays = tuple(piecewise(delay.xreplace(renaming)) for delay in self.delays)
         return Flat(rhs, x, p, delays, MappingProxyType(renaming))
 

@@ -16,6 +16,7 @@
 from __future__ import annotations
 
 import cmath
+import functools
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
@@ -36,6 +37,7 @@ MAX_EXPONENT = 100
 """Size of a numerical exponent, after nested powers are multiplied out."""
 MAX_DIGITS = 300
 """Digits in the numerator or denominator of a number."""
+_LARGEST = 10**MAX_DIGITS
 
 TIME = sp.Symbol("t")
 
@@ -140,8 +142,16 @@ class _Parser:
         self.text, self.names, self.at_time = text, names, at_time
         self.tokens = [_Token(str(m.lastgroup), m[0], m.start()) for m in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
-        self.spelling = {canonical(name): name for name in names}
         self.position = self.depth = self.angle_depth = 0
+        self.seen: set[sp.Basic] = set()
+
+    @functools.cached_property
+    def spelling(self) -> dict[str, str]:
+        return {canonical(name): name for name in self.names}
+
+    def declared(self, text: str) -> str | None:
+        """The declared spelling of a name."""
+        return text if text in self.names else self.spelling.get(text)
 
     @property
     def next(self) -> _Token:
@@ -264,13 +274,17 @@ class _Parser:
 
     def checked(self, value: sp.Expr) -> sp.Expr:
         """``value``, unless a number in it is infinite, complex or too long to compute with."""
-        for number in value.atoms(sp.Rational):
-            if max(abs(number.p), number.q) > 10**MAX_DIGITS:
-                raise self.error(f"A number needs more digits than the limit of {MAX_DIGITS}. Rescale it.")
-        if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+        fresh, atoms = [value], set()
+        while fresh:
+            if (part := fresh.pop()) not in self.seen:
+                (self.seen if part.args else atoms).add(part)
+                fresh += part.args
+        if any(number.is_Rational and max(abs(number.p), number.q) > _LARGEST for number in atoms):
+            raise self.error(f"A number needs more digits than the limit of {MAX_DIGITS}. Rescale it.")
+        if not atoms.isdisjoint((sp.zoo, sp.nan, sp.oo, -sp.oo)):
             raise self.error("This is not finite: look for a division by zero or log(0).")
         constant = complex(value) if value.is_number and not value.is_Rational else 0j
-        if value.has(sp.I) or constant.imag or not cmath.isfinite(constant):
+        if sp.I in atoms or constant.imag or not cmath.isfinite(constant):
             raise self.error("This is not a finite real number. Check the signs and sizes in it.")
         return value
 
@@ -288,7 +302,7 @@ class _Parser:
             if len(digits) > MAX_DIGITS or len(exponent) > 5 or abs(int(exponent or 0)) > MAX_DIGITS:
                 raise self.error(f"A number needs more digits than the limit of {MAX_DIGITS}. Rescale it.")
             return self.checked(sp.Rational(Fraction(token.text)))
-        is_call = self.next.text == "(" and (token.text in self.spelling or not self.as_indexed(token.text))
+        is_call = self.next.text == "(" and (self.declared(token.text) or not self.as_indexed(token.text))
         return self.call(token.text) if is_call and self.take("(") else self.name(token.text)
 
     def close(self, bracket: str) -> None:
@@ -296,8 +310,8 @@ class _Parser:
             raise self.unexpected(f"the closing {bracket!r}")
 
     def name(self, text: str) -> sp.Expr:
-        if text in self.spelling:
-            return self.names[self.spelling[text]]
+        if name := self.declared(text):
+            return self.names[name]
         if text == TIME.name:
             if self.at_time is None:
                 raise self.error("The time t may appear only in a model's equations and helpers.")
@@ -337,10 +351,10 @@ class _Parser:
         return splits[len(text)][1:] if len(text) in splits else None
 
     def call(self, text: str) -> sp.Expr:
-        if text in self.spelling:
+        if name := self.declared(text):
             time = self.formula()
             self.close(")")
-            value = self.at_time(self.spelling[text], time) if self.at_time and time.has(TIME) else None
+            value = self.at_time(name, time) if self.at_time and time.has(TIME) else None
             if value is None:
                 raise self.error(
                     f"Missing '*' after {text!r}: write {text}*(...). "

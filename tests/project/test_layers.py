@@ -16,6 +16,7 @@ LAYERS = [
         "budget",
         "errors",
         "evidence",
+        "expressions",
         "files",
         "formatting",
         "moved",
