@@ -19,7 +19,7 @@ from epiproof.inference.noise import Counts
 from epiproof.inference.observable import Windows, spelled, uses_time, vectorised
 from epiproof.inference.problem import Problem
 from epiproof.inference.search import Path, Point, Region, extremes
-from epiproof.model import Array, Formula, Model
+from epiproof.model import Array, Formula, InitialValue, Model
 from epiproof.numeric.simulation.solution import real_array
 from epiproof.progress import progress
 
@@ -135,7 +135,11 @@ class Fit:
     def initial(self) -> dict[str, float]:
         """The initial condition at the estimates. A history that was given as a function is not in it."""
         model, columns = self._problem.model, self._problem.columns(self._region.best.u[None])
-        return {name: float(columns[model.symbols[name]][0]) for name in model.states}
+        values = {name: float(columns[model.symbols[name]][0]) for name in model.states}
+        formulas = model.initial_formulas(self._problem.initial)
+        return values | {
+            n: InitialValue(values[n], f) for n, f in formulas.items() if n not in self.estimates
+        }
 
     @property
     def residuals(self) -> Array:

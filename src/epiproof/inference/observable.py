@@ -135,18 +135,7 @@ class Observable:
         self.lagged = sorted(self.expr.atoms(AppliedUndef), key=sp.default_sort_key) * self.needs_rate
 
         given = {model.state_name(k): v for k, v in initial.items()} if isinstance(initial, Mapping) else {}
-        self.formulas = {
-            name: formula
-            for name, value in given.items()
-            if name not in names and isinstance(value, str | sp.Expr)
-            if (formula := model.expr(value)).free_symbols
-        }
-        for name, formula in self.formulas.items():
-            if formula.has(AppliedUndef, *(model.symbols[each] for each in self.formulas)):
-                raise ModelError(
-                    f"The initial value {name} = {formula} uses a delay or another formula. Write it in the "
-                    "parameters and in the initial values that are numbers or free."
-                )
+        self.formulas = _initial_formulas(model, {k: v for k, v in given.items() if k not in names}, names)
         self.moving = [name for name in model.states if name in names or name in self.formulas]
         # A history that is a function stays, and the state then jumps to its varied value at the start.
         kept = {name: value for name, value in given.items() if name not in self.moving or callable(value)}
@@ -249,6 +238,27 @@ class Observable:
             for term, lag in zip(self.lagged, lags, strict=True)
         ]
         return np.vstack([path[:, np.searchsorted(times, self.grid)], *delayed])
+
+
+def _initial_formulas(model: Model, given: Mapping[str, Any], varied: Sequence[str]) -> dict[str, sp.Expr]:
+    """The initial values that are typed as formulas, or that carry a formula in a varied parameter."""
+    carried = {
+        name: model.expr(formula)
+        for name, formula in model.initial_formulas(given).items()
+        if any(symbol.name in varied for symbol in formula.free_symbols)
+    }
+    typed = {
+        name: formula.xreplace({model.symbols[each]: value for each, value in carried.items()})
+        for name, value in given.items()
+        if isinstance(value, str | sp.Expr) and (formula := model.expr(value)).free_symbols
+    }
+    for name, formula in typed.items():
+        if formula.has(AppliedUndef, *(model.symbols[each] for each in typed)):
+            raise ModelError(
+                f"The initial value {name} = {formula} uses a delay or another formula. Write it in the "
+                "parameters and in the initial values that are numbers or free."
+            )
+    return typed | carried
 
 
 def _with_counter(model: Model, rate: sp.Expr) -> Model:

@@ -96,8 +96,13 @@ class Problem:
 
         low, high = np.array(list(self.bounds.values())).T
         given = {**model.parameters, **(initial if isinstance(initial, Mapping) else {})}
+        given |= {name: model.value(formula) for name, formula in model.initial_formulas(initial).items()}
         own = np.array([v if isinstance(v := given.get(n), float | int) else math.nan for n in self.names])
         self.own = np.where((low < own) & (own < high), own, math.nan)
+        in_start = set().union(*(formula.free_symbols for formula in self.observable.formulas.values()))
+        in_rates = set().union(*(rate.free_symbols for rate in model.equations.values()))
+        self.is_parameter = np.isin(self.names, list(model.parameters.keys() - map(str, in_start - in_rates)))
+        """A parameter that only sets initial values is scaled like an initial value, and does not count."""
         self.cube = Cube.spanning(low, high).resolving(np.abs(self.own))
         self.sizes = self._natural_sizes()
         self.cube = self.cube.resolving(self.sizes)
@@ -147,11 +152,10 @@ class Problem:
         It is taken with the other parameters at 0 or, for one that only modifies another, with those tamed.
         """
         guess, origin = self.cube.values(self.guess()), self.cube.origin
-        is_parameter = np.isin(self.names, list(self.model.parameters))
         sizes = np.full(len(self.names), math.nan)
-        base = np.where(is_parameter, origin, guess)
+        base = np.where(self.is_parameter, origin, guess)
         for _ in range(2):
-            for k in np.flatnonzero(is_parameter & np.isnan(sizes)).tolist():
+            for k in np.flatnonzero(self.is_parameter & np.isnan(sizes)).tolist():
                 sizes[k] = self._natural_size(k, np.where(np.arange(len(base)) == k, origin, base))
             base = np.copysign(np.fmin(np.abs(guess), _BRISK * sizes), guess)
         return np.where(sizes > np.abs(origin), sizes, math.nan)
@@ -174,7 +178,7 @@ class Problem:
         cube, values = self.cube, self.cube.values(u)
         sizes = np.full(len(u), math.nan)
         for k in np.flatnonzero(cube.origin == 0):
-            if self.names[k] not in self.model.parameters and abs(values[k]) > cube.finest[k] / 10:
+            if not self.is_parameter[k] and abs(values[k]) > cube.finest[k] / 10:
                 continue  # However few the first cases, they change a growing curve.
             trials = np.tile(values, (len(_LADDER), 1))
             trials[:, k] = math.copysign(cube.finest[k], values[k] or cube.high[k] or -1) * _LADDER
