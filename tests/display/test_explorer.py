@@ -10,6 +10,7 @@ import pytest
 from typed_values import ACCEPTED, REFUSED, SHARES
 
 import epiproof as ep
+from epiproof.model import InitialValue
 from epiproof.papers import hospital, vector
 
 SIS = ep.Model({"I": "beta*(1 - I)*I - gamma*I"}, {"beta": 0.3, "gamma": 0.1}, infected=["I"])
@@ -185,6 +186,25 @@ def test_sliders_keep_a_total(opened):
     np.testing.assert_allclose(probe.states(root, [0, 20]), [[280, 150], [20, 150]], rtol=1e-5)
     probe.type_value(root, "N", 10)
     assert "negative S" in probe.message(root)
+
+
+def test_an_initial_value_follows_the_slider_of_its_parameter(opened):
+    model = ep.Model({"S": "0", "I": "-g*I"}, {"g": 0.1, "I0": 5, "N": 100})
+    initial = {"S": InitialValue(95, model.expr("N - I0")), "I": InitialValue(5, model.expr("I0"))}
+    presets = {"large": {"N": 1000, "I0": 7}}
+    followed, own = opened(
+        ep.explore(model, initial, 10, {"I0": (1, 50)}, presets),
+        ep.explore(model, initial, 10, {"I": (1, 50)}, presets),
+    )
+    probe.type_value(followed, "I0", 20)
+    np.testing.assert_allclose(probe.states(followed, [0])[:, 0], [80, 20])
+    for root in (followed, own):
+        probe.click(root, "large")
+        np.testing.assert_allclose(probe.states(root, [0])[:, 0], [993, 7])
+    probe.type_value(own, "I", 30)
+    np.testing.assert_allclose(probe.states(own, [0])[:, 0], [993, 30])
+    with pytest.raises(ep.ModelError, match="Add I to `sliders`"):
+        ep.explore(model, initial, 10, {"I0": (1, 50)}, {"few": {"I": 1}})
 
 
 def test_a_state_that_sinks_into_round_off_is_no_obstacle(opened):

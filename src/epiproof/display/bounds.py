@@ -99,7 +99,9 @@ def _factors_of_flows(model: Model) -> Iterator[sp.Expr]:
 
 def read_number(typed: str, bounds: Sequence[Bound]) -> float:
     """The number that a reader typed. If it is refused, a ``ModelError`` gives the cause and the remedy."""
-    text = unicodedata.normalize("NFKC", typed).replace("−", "-").strip()
+    # Only full-width forms are folded. Folding everything would read 10² as 102.
+    text = re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), typed)
+    text = text.replace("−", "-").strip()
     if not text:
         raise ModelError("the box is empty. Type a number.")
     if "," in text:

@@ -120,7 +120,7 @@ function panels(spec, lines, end, width, wantsLog) {
 
 // The number that a reader typed, or else why it is refused, by the rules of bounds.py.
 function readNumber(typed, bounds) {
-  const text = typed.normalize("NFKC").replaceAll("−", "-").trim(), value = Number(text);
+  const text = typed.replace(/[！-～]/g, (wide) => wide.normalize("NFKC")).replaceAll("−", "-").trim(), value = Number(text);
   const parts = text.match(/^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?$/i);
   if (!text) return "the box is empty. Type a number.";
   if (text.includes(",")) return "it has a comma. Write decimals with a point, as in 0.004, and thousands as in 4000.";
@@ -212,7 +212,7 @@ function mount(root, spec, formulas) {
     let problem = sliders.some(({ isRefused }) => isRefused()) ? "A typed value is not used: see the note under its box." : "";
     try {
       const short = start.findIndex((v, i) => v < -1e-9 * given[i] && given[i] >= 0);
-      if (short >= 0) throw new Unsolvable(`the total leaves a negative ${spec.states[short]} at time 0`);
+      if (short >= 0) throw new Unsolvable(`the other values leave a negative ${spec.states[short]} at time 0`);
       run = solve(formulas, spec.states, p, start, values[m + n]);
       draw({ values: [...values], run });
     } catch (error) {

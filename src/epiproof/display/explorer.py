@@ -123,11 +123,12 @@ def explore(
     panels = (
         [show] if isinstance(show, str) else list(show or (model.infected or model.states)[:_MOST_PANELS])
     )
+    presets, formulas = _mapping(presets or {}, "presets"), model.initial_formulas(initial)
     settings = [
-        _setting(model, names, opening, ranges, {}),
+        _setting(model, names, opening, formulas, ranges, {}),
         *(
-            {"name": str(name), **_setting(model, names, opening, ranges, preset)}
-            for name, preset in _mapping(presets or {}, "presets").items()
+            {"name": str(name), **_setting(model, names, opening, formulas, ranges, preset)}
+            for name, preset in presets.items()
         ),
     ]
     limits = _bounds(model, names, list(ranges), settings, {} if bounds is None else bounds)
@@ -143,10 +144,11 @@ def explore(
     }
     derived = getattr(threshold, "expr", None) if model.autonomous else None
     formula = derived if r0 is True else None if r0 is False else r0
-    balance = _balance(model, start, [names[k] for k in ranges])
-    moved = ", ".join(names[k] for k in ranges) or "nothing"
-    summary = f"Explorer of {', '.join(map(str, panels))} with sliders for {moved}"
-    return Explorer(_html(spec, javascript(model, panels, formula, balance)), summary)
+    moved = [names[k] for k in ranges]
+    following = _following(formulas, moved, presets.values())
+    balance = _balance(model, start, moved, following)
+    summary = f"Explorer of {', '.join(map(str, panels))} with sliders for {', '.join(moved) or 'nothing'}"
+    return Explorer(_html(spec, javascript(model, panels, formula, following | balance)), summary)
 
 
 def _threshold(model: Model) -> Any:
@@ -228,22 +230,30 @@ def _ranges(names: list[str], sliders: Any) -> dict[int, Range]:
 
 
 def _setting(
-    model: Model, names: list[str], opening: list[Any], ranges: dict[int, Range], preset: Mapping[str, Any]
+    model: Model,
+    names: list[str],
+    opening: list[Any],
+    formulas: Mapping[str, sp.Expr],
+    ranges: dict[int, Range],
+    preset: Mapping[str, Any],
 ) -> dict[str, Any]:
-    """All values, and the range of each slider, once ``preset`` is applied."""
-    given, own = list(opening), dict(ranges)
+    """All values, and the range of each slider, once ``preset`` is applied. ``formulas`` give initial values."""
+    given, own, formulas = list(opening), dict(ranges), dict(formulas)
     for name, value in _mapping(preset, "a preset").items():
         if name == "sliders" and isinstance(value, Mapping):
             own |= _ranges(names, value)
         else:
             given[_position(names, name)] = value
+            formulas.pop(names[_position(names, name)], None)
     if extra := [names[k] for k in own if k not in ranges]:
         raise ModelError(f"A preset gives a range for {extra[0]}, which has no slider. Add it to `sliders`.")
     values = [float(exact_number(v, f"The value of {name}")) for name, v in zip(names, given, strict=True)]
     if values[-1] <= 0:
         raise ModelError(f"{SPAN} is {values[-1]:g}. The time span must be positive.")
-    if model.delays:
-        model.at(dict(zip(model.parameters, values, strict=False)))  # Raises for a negative delay.
+    if model.delays or formulas:
+        changed = model.at(dict(zip(model.parameters, values, strict=False)))  # Raises for a negative delay.
+        for name, formula in formulas.items():
+            values[names.index(name)] = changed.value(formula)
     return {"values": values, "ranges": [widened(limits, values[k]) for k, limits in own.items()]}
 
 
@@ -284,16 +294,36 @@ def _slider(model: Model, name: str, index: int, bounds: list[Bound]) -> dict[st
     }
 
 
-def _balance(model: Model, start: Mapping[str, float], moved: Collection[str]) -> dict[str, sp.Expr]:
+def _following(
+    formulas: Mapping[str, sp.Expr], moved: Collection[str], presets: Iterable[Mapping[str, Any]]
+) -> dict[str, sp.Expr]:
+    """The initial values that change with the slider of a parameter, and have no slider of their own."""
+    following = {
+        state: formula
+        for state, formula in formulas.items()
+        if state not in moved and any(symbol.name in moved for symbol in formula.free_symbols)
+    }
+    preset = {canonical(str(name)) for each in presets for name in each}
+    if both := [state for state in following if canonical(state) in preset]:
+        raise ModelError(
+            f"A preset sets {both[0]}, whose initial value {following[both[0]]} also changes with a slider. "
+            f"Add {both[0]} to `sliders`, or leave it out of the presets."
+        )
+    return following
+
+
+def _balance(
+    model: Model, start: Mapping[str, float], moved: Collection[str], following: Mapping[str, sp.Expr]
+) -> dict[str, sp.Expr]:
     """For each total, the largest state that has no slider is adjusted so that the total keeps its value."""
     if not model.totals:
         return {}
-    order = sorted(model.states, key=lambda name: (name in moved, -abs(start[name])))
+    order = sorted(model.states, key=lambda name: (name in moved, name in following, -abs(start[name])))
     constraints = [form - model.expr(name) for name, form in model.totals.items()]
     solved = totals.eliminate(constraints, [model.symbols[name] for name in order])
     if fixed := [state.name for state in solved if state.name in moved]:
         raise ModelError(f"The totals fix {fixed[0]} once the other sliders are set. Leave out its slider.")
-    return {state.name: formula for state, formula in solved.items()}
+    return {state.name: model.subs(formula, following) for state, formula in solved.items()}
 
 
 def _source(name: str) -> str:

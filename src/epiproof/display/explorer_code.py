@@ -23,8 +23,8 @@ _MOST_SLIDING = 4
 """Switches along which the browser lets a solution slide. Each may double the code."""
 
 
-def javascript(model: Model, panels: Sequence[Formula], r0: Formula, balance: Mapping[str, sp.Expr]) -> str:
-    """An expression for the object ``formulas``. ``balance`` gives the initial states that the totals fix."""
+def javascript(model: Model, panels: Sequence[Formula], r0: Formula, start: Mapping[str, sp.Expr]) -> str:
+    """An expression for the object ``formulas``. ``start`` gives the initial values that other values fix."""
 
     def function(formulas: Iterable[Formula]) -> str:
         read = [model.expr(formula) for formula in formulas]
@@ -43,7 +43,7 @@ def javascript(model: Model, panels: Sequence[Formula], r0: Formula, balance: Ma
         "delays": function(model.delays),
         "eventTimes": function(event.time for event in model.events),
         "jumps": f"[{', '.join(state(event.assignments) for event in model.events)}]",
-        "start": state(balance),
+        "start": state(start),
         "shown": function(panels),
         "r0": "null" if r0 is None else function([r0]),
     }
