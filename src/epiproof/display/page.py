@@ -7,6 +7,8 @@ from html import escape, unescape
 
 from latex2mathml.converter import convert
 
+from epiproof.report.failures import shown_or
+
 _FORMULA = re.compile(r'<(span|div) class="math[^"]*"[^>]*>\\([(\[])(.*?)\\[)\]]</\1>', re.DOTALL)
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 50em; margin: 2em auto; padding: 0 1em; color: #222 }
@@ -28,4 +30,5 @@ def standalone(title: str, body: str) -> str:
 
 
 def _mathml(formula: re.Match[str]) -> str:
-    return convert(unescape(formula[3]), display="block" if formula[2] == "[" else "inline")
+    source, display = unescape(formula[3]), "block" if formula[2] == "[" else "inline"
+    return shown_or(f"the formula {source}", lambda: convert(source, display=display), escape)

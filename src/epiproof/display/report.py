@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import base64
-import io
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from epiproof.display.sections import section_html
+from epiproof.display.sections import section_html, sentence_html
 from epiproof.display.typeset import publish
 from epiproof.errors import ModelError, UndecidedError
 from epiproof.evidence import certificates_metadata
 from epiproof.model import Formula, Model
-from epiproof.report.analysis import COURSE, DIAGRAM, TIMELINE, analyse
 from epiproof.report.analysis import SECONDS as SECONDS
-from epiproof.report.findings import Findings
+from epiproof.report.analysis import analyse
+from epiproof.report.failures import shown_or
+from epiproof.report.findings import COURSE, DIAGRAM, TIMELINE, Findings, section_text
 from epiproof.report.request import Request, positive_number
 from epiproof.report.sections import Result, Section
 
@@ -30,6 +31,10 @@ class Picture(NamedTuple):
 
     png: str
     words: str
+
+
+Piece = list[Section] | Picture | str
+"""A run of sections, a picture, or the sentence that stands for a picture that failed."""
 
 
 class Report(Findings):
@@ -62,15 +67,18 @@ class Report(Findings):
         )
         raise UndecidedError(f"There is no {which or 'diagram'}. {why}")
 
-    def _picture(self, which: Literal["diagram", "course"], words: str) -> Picture:
-        import matplotlib.pyplot as plt
+    def _picture(self, which: Literal["diagram", "course"], words: str) -> Picture | str:
+        """A figure as a picture, or why it could not be drawn."""
 
-        figure, stream = self.figure(which), io.BytesIO()
-        figure.savefig(stream, format="png", dpi=140)
-        plt.close(figure)
-        return Picture(base64.b64encode(stream.getvalue()).decode(), words)
+        def drawn() -> Picture | str:
+            from epiproof.display.report_figures import saved
 
-    def _pieces(self) -> Iterator[list[Section] | Picture]:
+            png = saved(partial(self.figure, which), format="png", dpi=140)
+            return Picture(base64.b64encode(png).decode(), words)
+
+        return shown_or(f"the figure of the {which}", drawn)
+
+    def _pieces(self) -> Iterator[Piece]:
         """Runs of sections, with each picture after the section that it illustrates."""
         waiting: list[Section] = []
         last_on_time = TIMELINE if self.timeline else COURSE if self.course else None
@@ -97,21 +105,30 @@ class Report(Findings):
             if isinstance(piece, Picture):
                 size = {"image/png": {"width": 700, "alt": piece.words}}
                 publish({"text/plain": piece.words, "image/png": piece.png}, size)
+            elif isinstance(piece, str):
+                _publish_sentence(piece)
             else:
-                text = "\n\n".join(section.as_text() for section in piece)
-                tables = (
-                    item.value for section in piece for item in section.items if isinstance(item, Result)
-                )
-                certificates = certificates_metadata(
-                    theorem for table in tables for theorem in table.values()
-                )
+                certificates = shown_or("the certificates", partial(_certificates, piece), _publish_sentence)
+                text = "\n\n".join(map(section_text, piece))
                 publish({"text/plain": text, "text/html": _html(piece)}, certificates)
 
 
-def _html(piece: list[Section] | Picture) -> str:
+def _publish_sentence(text: str) -> None:
+    publish({"text/plain": text, "text/html": sentence_html(text)})
+
+
+def _certificates(sections: list[Section]) -> dict[str, list[str]] | None:
+    tables = (item.value for section in sections for item in section.items if isinstance(item, Result))
+    return certificates_metadata(theorem for table in tables for theorem in table.values())
+
+
+def _html(piece: Piece) -> str:
     if isinstance(piece, Picture):
         return f'<img style="max-width:100%" alt="{escape(piece.words)}" src="data:image/png;base64,{piece.png}">'
-    return f'<div class="ep-report">{"".join(map(section_html, piece))}</div>'
+    if isinstance(piece, str):
+        return sentence_html(piece)
+    sections = (shown_or(section.title, partial(section_html, section), sentence_html) for section in piece)
+    return f'<div class="ep-report">{"".join(sections)}</div>'
 
 
 def report(
@@ -127,7 +144,7 @@ def report(
 ) -> Report:
     r"""A first analysis: positivity, :math:`R_0`, the outbreak, the equilibria, their branches and the theorems.
 
-    A part that does not apply or cannot be decided says why, and the others still appear. It makes no claim.
+    A part that does not apply, cannot be decided or fails says why, and the others still appear. It makes no claim.
 
     Parameters
     ----------

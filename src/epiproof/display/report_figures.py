@@ -2,15 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import io
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from epiproof.display import diagrams, plots
 from epiproof.report.findings import Course, Findings, Timeline
 
 _MOST_LABELS = 8
+
+
+def saved(draw: Callable[[], Figure], **options: Any) -> bytes:
+    """The file of a figure. Even one that fails halfway is closed, or a notebook would show it."""
+    others, stream = set(plt.get_fignums()), io.BytesIO()
+    try:
+        figure = draw()
+        # Journals refuse the Type 3 fonts that matplotlib embeds in a PDF by default.
+        with plt.rc_context({"pdf.fonttype": 42}):
+            figure.savefig(stream, **options)
+    finally:
+        for number in set(plt.get_fignums()) - others:
+            plt.close(number)
+    return stream.getvalue()
 
 
 def _label(name: str, symbols: Mapping[str, str] | None) -> str:

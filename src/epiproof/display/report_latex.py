@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import io
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
 from itertools import groupby
 from typing import Any
 
@@ -15,9 +15,18 @@ from epiproof.display.report_notation import Cell, Notation, fits, formula_cell,
 from epiproof.formatting import as_latex
 from epiproof.model import Model
 from epiproof.printing import latex
-from epiproof.report.analysis import COURSE, DIAGRAM, EQUATIONS, REPRODUCTION, THRESHOLD, TIMELINE
-from epiproof.report.findings import Findings
-from epiproof.report.sections import Line, Result, Section, Table, Values
+from epiproof.report.failures import shown_or
+from epiproof.report.findings import (
+    COURSE,
+    DIAGRAM,
+    EQUATIONS,
+    REPRODUCTION,
+    THRESHOLD,
+    TIMELINE,
+    Findings,
+    section_text,
+)
+from epiproof.report.sections import Line, Result, Section, Table, Values, is_longer
 from epiproof.typesetting import LINE, display, escaped, inline, width
 
 _PREAMBLE = r"""\documentclass[11pt]{article}
@@ -42,13 +51,27 @@ def document(
     """
     model = found.model
     totals = found.r0.model.parameters if found.r0 else ()
-    notation = Notation([*model.symbols, *model.helpers, *totals])
+    notation = cache(lambda: Notation([*model.symbols, *model.helpers, *totals]))
     sections = list(found.sections)
     if elasticities:
         sections.insert([section.title for section in sections].index(REPRODUCTION) + 1, elasticities)
     illustrated = {DIAGRAM: "diagram"} if found.branches else {}
     if found.timeline or found.course:
         illustrated[TIMELINE if found.timeline else COURSE] = "course"
+
+    drawn: dict[str, bytes] = {}
+
+    def body(section: Section) -> str:
+        return "\n".join(_section(section, model, notation()))
+
+    def figure(which: str) -> str:
+        source = _figure(files[which], notation().sentence(_caption(which, found)))
+        drawn[which] = _pdf(which, found, notation())
+        return source
+
+    def absence(section: Section) -> str:
+        heading, why = map(notation().sentence, (section.title, section.left_out))
+        return rf"\noindent\emph{{{heading}.}} {why}"
 
     parts = [
         _PREAMBLE,
@@ -57,17 +80,19 @@ def document(
     ]
     for section in sections:
         if not section.left_out:
-            parts.append("\n".join(_section(section, model, notation)))
+            parts.append(shown_or(section.title, partial(body, section), partial(_as_plain_text, section)))
         if which := illustrated.get(section.title):
-            parts.append(_figure(files[which], notation.sentence(_caption(which, found))))
+            parts.append(shown_or(f"the figure of the {which}", partial(figure, which), escaped))
     if left_out := [section for section in sections if section.left_out]:
         parts.append(r"\section*{Parts that are left out}")
-        parts += [
-            rf"\noindent\emph{{{notation.sentence(section.title)}.}} {notation.sentence(section.left_out)}"
-            for section in left_out
-        ]
-    drawn = {which: _pdf(which, found, notation) for which in illustrated.values()}
+        parts += [shown_or(section.title, partial(absence, section), escaped) for section in left_out]
     return "\n\n".join([*parts, "\\end{document}\n"]), drawn
+
+
+def _as_plain_text(section: Section, why: str) -> str:
+    """A section that could not be typeset, as a terminal shows it."""
+    lines = [f"{why} Its plain text follows.", *section_text(section).splitlines()[1:]]
+    return "\n\n".join([rf"\section{{{escaped(section.title)}}}", *map(escaped, lines)])
 
 
 def _section(section: Section, model: Model, notation: Notation) -> Iterator[str]:
@@ -86,7 +111,7 @@ def _section(section: Section, model: Model, notation: Notation) -> Iterator[str
         else:
             yield from (_item(item, model, notation) for item in run)
     if section.reason:
-        yield "\n" + rf"\noindent\textbf{{Undecided.}} {notation.sentence(section.reason)}"
+        yield "\n" + rf"\noindent\textbf{{{section.outcome}}} {notation.sentence(section.reason)}"
 
 
 def _introduction(model: Model, notation: Notation) -> Iterator[str]:
@@ -142,7 +167,7 @@ def _formulas(lines: Sequence[Line], title: str, notation: Notation) -> Iterator
             yield from [display(_punctuated(formulas))] if formulas else []
             yield from _entries(symbol, line.formula, notation)
             formulas = []
-        elif title != EQUATIONS and sp.count_ops(line.formula) > _LONGEST_PRINTED:
+        elif title != EQUATIONS and is_longer(line.formula, _LONGEST_PRINTED):
             formulas += [] if line.value is None else [rf"{symbol} \approx {as_latex(line.value)}"]
             notes.append(f"The formula for {inline(symbol)} is too long to print.")
         else:
@@ -222,14 +247,9 @@ def _figure(file: str, caption: str) -> str:
 
 
 def _pdf(which: str, found: Findings, notation: Notation) -> bytes:
-    import matplotlib.pyplot as plt  # matplotlib is slow to load.
-
-    from epiproof.display import report_figures
+    from epiproof.display import report_figures  # matplotlib is slow to load.
 
     draw = report_figures.diagram if which == "diagram" else report_figures.course
-    figure, stream = draw(found, notation.names), io.BytesIO()
-    # Journals refuse the Type 3 fonts that matplotlib embeds by default.
-    with plt.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
-    plt.close(figure)
-    return stream.getvalue()
+    return report_figures.saved(
+        partial(draw, found, notation.names), format="pdf", metadata={"CreationDate": None}
+    )

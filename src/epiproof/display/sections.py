@@ -17,10 +17,16 @@ def section_html(section: Section) -> str:
     title = escape(section.title)
     if section.left_out:
         return _paragraph(f"<strong>{title}:</strong> left out. {escape(section.left_out)}", above=1)
-    parts = [f'<p style="font-weight:700;margin:1em 0 .3em">{title}</p>', *map(_item_html, section.shown())]
+    parts = [f'<p style="font-weight:700;margin:1em 0 .3em">{title}</p>']
+    parts += section.written(_item_html, sentence_html)
     if section.reason:
-        parts.append(_paragraph(f"<strong>Undecided.</strong> {escape(section.reason)}"))
+        parts.append(_paragraph(f"<strong>{section.outcome}</strong> {escape(section.reason)}"))
     return "".join(parts)
+
+
+def sentence_html(text: str) -> str:
+    """A paragraph of plain text."""
+    return _paragraph(escape(text))
 
 
 def _item_html(item: Item) -> str:
@@ -36,7 +42,7 @@ def _item_html(item: Item) -> str:
         return table_html(*item)
     if isinstance(item, Result):
         return str(item.value._repr_html_())
-    return _paragraph(escape(item))
+    return sentence_html(item)
 
 
 def _paragraph(html: str, above: float = 0.3) -> str:

@@ -210,9 +210,12 @@ class _Arithmetic:
         return abbreviated.xreplace({self.parameter: self.critical.xreplace(self.short)})
 
     def solve(self, matrix: sp.Matrix, right: sp.Matrix) -> sp.Matrix:
-        if self.critical is None and matrix.rows:
-            return sp.Matrix(np.linalg.solve(numbers(self.model, matrix), numbers(self.model, right)))
-        return solve_linear(matrix, right)
+        try:
+            if self.critical is None and matrix.rows:
+                return sp.Matrix(np.linalg.solve(numbers(self.model, matrix), numbers(self.model, right)))
+            return solve_linear(matrix, right)
+        except (ZeroDivisionError, np.linalg.LinAlgError):
+            raise UndecidedError("Zero is not a simple eigenvalue at R0 = 1.") from None
 
     def null_vector(self, matrix: sp.Matrix, pivot: int) -> sp.Matrix:
         """The null vector whose entry at ``pivot`` is 1."""
@@ -346,7 +349,8 @@ def _pivot(there: Reproduction, healthy: Array) -> int:
         )
     gains, flows = numbers(model, there.F), numbers(model, there.V)
     critical = []
-    for block in generation.strain_blocks(sp.Matrix(gains), sp.Matrix(flows)):
+    # The patterns are in integers, because a SymPy matrix counts the float 0.0 as an entry.
+    for block in generation.strain_blocks(*(sp.Matrix((each != 0).astype(int)) for each in (gains, flows))):
         part = np.ix_(block, block)
         if generation.radius(gains[part], flows[part]) > there.value - ROUNDING:
             critical.append(block[0])

@@ -5,28 +5,38 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from epiproof import budget
-from epiproof.errors import ConvergenceError, ModelError, UndecidedError
+from epiproof.errors import UndecidedError
 from epiproof.report.equations import equations_part, positivity_part
-from epiproof.report.findings import Findings
+from epiproof.report.failures import REFUSALS
+from epiproof.report.findings import (
+    COURSE,
+    DIAGRAM,
+    DISEASE_FREE,
+    EQUATIONS,
+    EQUILIBRIA,
+    POSITIVITY,
+    REPRODUCTION,
+    THEOREMS,
+    THRESHOLD,
+    TIMELINE,
+    Findings,
+)
 from epiproof.report.outbreak import course_part
 from epiproof.report.proofs import theorems_part
-from epiproof.report.reproduction import DISEASE_FREE, disease_free_part, r0_part, threshold_part
+from epiproof.report.reproduction import disease_free_part, r0_part, threshold_part
 from epiproof.report.request import Request
-from epiproof.report.sections import DoesNotApply, Section
-from epiproof.report.steady import EQUILIBRIA, diagram_part, equilibria_part
+from epiproof.report.sections import Section
+from epiproof.report.steady import diagram_part, equilibria_part
 from epiproof.report.timeline import timeline_part
 
 Part = Callable[[Request, Findings, Section], None]
 
 SECONDS = 24.0
 """Processor time for a whole report."""
-COURSE, TIMELINE, DIAGRAM = "Course of the outbreak", "Reproduction number over time", "Bifurcation diagram"
-EQUATIONS, REPRODUCTION, THRESHOLD = "Equations", "Basic reproduction number", "Bifurcation at R0 = 1"
 _PARTS: dict[str, Part] = {
-    "Positivity": positivity_part,
+    EQUATIONS: equations_part,
+    POSITIVITY: positivity_part,
     DISEASE_FREE: disease_free_part,
     REPRODUCTION: r0_part,
     COURSE: course_part,
@@ -35,48 +45,47 @@ _PARTS: dict[str, Part] = {
     EQUILIBRIA: equilibria_part,
     DIAGRAM: diagram_part,
 }
+_FIRST = (EQUATIONS, DISEASE_FREE, REPRODUCTION)
+"""These parts are computed before the others, and may use most of the time that is left."""
+_FIRST_SHARE = 0.8
 _SHARE = 0.3
-"""A part may use this much of the time that is left."""
+"""Any other part may use this much of the time that is left."""
 _THEOREMS_SHARE = 0.7
 """The theorems come last. An undecided one uses all the time it gets, so they get at most this much of the whole."""
-_FAILURES = (ModelError, UndecidedError, ConvergenceError, np.linalg.LinAlgError)
 
 
 def analyse(request: Request, found: Findings, seconds: float) -> None:
     """Fill ``found``, within ``seconds`` of processor time."""
     deadline = budget.clock() + seconds
-    _run(EQUATIONS, equations_part, request, found)
-    for title, part in _PARTS.items():
+    for title in sorted(_PARTS, key=lambda title: title not in _FIRST):
         if _is_wanted(title, request, found):
-            _run(title, partial(_within, _SHARE * (deadline - budget.clock()), part), request, found)
+            share = (_FIRST_SHARE if title in _FIRST else _SHARE) * (deadline - budget.clock())
+            found.sections.append(section := Section(title))
+            section.fill(partial(_within, share, partial(_PARTS[title], request, found)))
+    found.sections.sort(key=lambda section: list(_PARTS).index(section.title))
     for_theorems = min(deadline - budget.clock(), _THEOREMS_SHARE * seconds)
-    _run("Theorems", partial(theorems_part, for_theorems), request, found)
+    found.sections.append(section := Section(THEOREMS))
+    section.fill(partial(theorems_part, for_theorems, request, found))
 
 
 def _is_wanted(title: str, request: Request, found: Findings) -> bool:
     """The parts on time are not even mentioned for an autonomous model with no initial condition."""
-    is_transient = not request.model.autonomous or bool(found.r0 and not found.r0.is_isolated)
-    if title == TIMELINE:
-        return bool(is_transient and found.r0 and (found.course or not request.model.autonomous))
-    return title != COURSE or is_transient or request.initial is not None
+    if title not in (COURSE, TIMELINE):
+        return True
+    has_start, changes = request.initial is not None, not request.model.autonomous
+    is_transient = changes or bool(found.r0 and not found.r0.is_isolated)
+    if title == COURSE:
+        return is_transient or has_start
+    return bool((found.r0 or found.failed) and (changes or (is_transient and has_start)))
 
 
-def _run(title: str, part: Part, request: Request, found: Findings) -> None:
-    section = Section(title)
-    found.sections.append(section)
-    try:
-        part(request, found, section)
-    except DoesNotApply as why:
-        section.left_out = str(why)
-    except _FAILURES as error:
-        section.reason = str(error)
-
-
-def _within(seconds: float, part: Part, request: Request, found: Findings, section: Section) -> None:
+def _within(seconds: float, part: Callable[[Section], None], section: Section) -> None:
     started = budget.clock()
     try:
-        budget.shared(max(seconds, 0), lambda: part(request, found, section))
-    except _FAILURES:
+        if seconds <= 0:
+            raise UndecidedError
+        budget.shared(seconds, partial(part, section))
+    except REFUSALS:
         if budget.clock() - started < seconds:
             raise
         raise UndecidedError("Its share of the time ran out. Pass more `seconds`.") from None

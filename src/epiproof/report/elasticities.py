@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -11,11 +12,12 @@ import numpy as np
 import sympy as sp
 
 from epiproof import budget
-from epiproof.errors import ConvergenceError, ModelError, UndecidedError
+from epiproof.errors import UndecidedError
 from epiproof.exact.reproduction import Reproduction, elasticities, r0
-from epiproof.model import Model
+from epiproof.exact.reproduction.evaluation import numbers
 from epiproof.report.equations import tidy
-from epiproof.report.sections import Section, Table
+from epiproof.report.failures import REFUSALS
+from epiproof.report.sections import DoesNotApply, Section, Table
 
 TITLE = "Elasticities of R0"
 _STEP = sp.Rational(1001, 1000)
@@ -26,7 +28,12 @@ _LONGEST_FACTORED = 80
 """Operations in an R0 whose elasticities are still factored, in the hope of short formulas."""
 _LONGEST_FORMULA = 25
 """Operations in the formula of an elasticity that is still shown."""
-_FAILURES = (ModelError, UndecidedError, ConvergenceError, np.linalg.LinAlgError)
+_SINGULAR, _SEPARATED = 1e-9, 1e-6
+"""Bounds on the last two singular values of K/R0 - 1, within which R0 is a simple eigenvalue of K."""
+_MOST_NAMES = 20
+
+ValueAt = Callable[[str, sp.Expr], float]
+"""R0 with one parameter at another value."""
 
 
 def elasticities_section(
@@ -34,20 +41,27 @@ def elasticities_section(
 ) -> Section:
     """A table of the elasticities, largest first. ``initial`` is the one with which ``number`` was computed."""
     section = Section(TITLE)
+    section.fill(partial(_elasticities_part, number, initial, seconds))
+    return section
+
+
+def _elasticities_part(
+    number: Reproduction, initial: Mapping[str, float] | None, seconds: float, section: Section
+) -> None:
+    deadline = budget.clock() + seconds
     if not 0 < number.value < math.inf:
-        section.left_out = "They need a value of R0 that is positive and finite."
-        return section
+        raise DoesNotApply("They need a value of R0 that is positive and finite.")
     section.add(
         "The elasticity with respect to a parameter is the relative change in R0 divided by a small relative "
         "change in that parameter. It is also called the normalised forward sensitivity index."
     )
     try:
         rows = budget.within(seconds / 2, partial(_from_formula, number))
-    except _FAILURES:
+    except REFUSALS:
         rows = None
     if rows is None:
         section.add("These values were computed by central differences, and rounded to four decimal places.")
-        rows = _from_differences(number, initial, seconds / 2, section)
+        rows = _from_differences(number, initial, deadline, section)
     rows.sort(key=lambda row: -abs(row[2]))
     has_formulas = any(formula is not None for _, formula, _ in rows)
     cells = [
@@ -63,7 +77,6 @@ def elasticities_section(
         section.add(f"This takes {conditions}.")
     elif len(rows) < len(number.model.parameters) and not section.reason:
         section.add(f"The elasticity with respect to every {'other ' if rows else ''}parameter is zero.")
-    return section
 
 
 def _from_formula(number: Reproduction) -> list[tuple[str, sp.Expr | None, float]] | None:
@@ -87,51 +100,80 @@ def _from_formula(number: Reproduction) -> list[tuple[str, sp.Expr | None, float
 
 
 def _from_differences(
-    number: Reproduction, initial: Mapping[str, float] | None, seconds: float, section: Section
+    number: Reproduction, initial: Mapping[str, float] | None, deadline: float, section: Section
 ) -> list[tuple[str, sp.Expr | None, float]]:
     """The elasticities that are not zero. Those that cannot be computed are named in the section's reason."""
-    model, deadline = number.model, budget.clock() + seconds
-    value_of = _evaluator(number, initial)
+    model = number.model
     rows: list[tuple[str, sp.Expr | None, float]] = []
     failed: list[str] = []
-    late: list[str] = []
-    for name in model.parameters:
-        try:
-            value = budget.within(max(deadline - budget.clock(), 0), partial(_slope, number, value_of, name))
-        except _FAILURES:
-            (late if budget.clock() >= deadline else failed).append(name)
-        else:
-            rows += [(name, None, rounded)] if (rounded := round(value, _DECIMALS)) else []
-    reasons = [f"No derivative of R0 was found with respect to {', '.join(failed)}."] if failed else []
-    reasons += [f"The time ran out for {', '.join(late)}. Pass more `seconds`."] if late else []
+    waiting = list(model.parameters)[::-1]
+
+    def afresh(name: str, value: sp.Expr) -> float:
+        return r0(model.at({name: value}), initial=initial).value
+
+    def differentiate() -> None:
+        value_at = _to_first_order(number) or afresh
+        while waiting:
+            try:
+                if slope := round(_slope(number, value_at, waiting[-1]), _DECIMALS):
+                    rows.append((waiting[-1], None, slope))
+            except REFUSALS:
+                failed.append(waiting[-1])
+            waiting.pop()
+
+    with suppress(UndecidedError):
+        budget.within(deadline - budget.clock(), differentiate)
+    reasons = [f"No derivative of R0 was found with respect to {_listed(failed)}."] if failed else []
+    reasons += [f"The time ran out for {_listed(waiting[::-1])}. Pass more `seconds`."] if waiting else []
     section.reason = " ".join(reasons)
     return rows
 
 
-def _evaluator(number: Reproduction, initial: Mapping[str, float] | None) -> Callable[[Model], float]:
-    """The function that gives R0 at other parameter values. Formulas for F and V make it much faster."""
-
-    def from_matrices(model: Model) -> float:
-        values = {model.symbols[name]: sp.Float(value) for name, value in model.parameters.items()}
-        f, v = (np.array(matrix.xreplace(values), dtype=float) for matrix in (number.F, number.V))
-        return float(abs(np.linalg.eigvals(np.linalg.solve(v, f))).max())
-
-    def afresh(model: Model) -> float:
-        return r0(model, initial=initial).value
-
-    # The formulas for F and V do not hold once a parameter leaves the value that they were provided for.
-    if number.is_symbolic and number.period is None and not number.provided:
-        with suppress(TypeError, *_FAILURES):
-            if math.isclose(from_matrices(number.model), number.value):
-                return from_matrices
-    return afresh
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
-def _slope(number: Reproduction, value_of: Callable[[Model], float], name: str) -> float:
-    """The slope of log R0 against the logarithm of a parameter, if it is the same from both sides."""
+def _to_first_order(number: Reproduction) -> ValueAt | None:
+    """R0 near the model's values as uFw/uVw, with the left and right eigenvectors u and w of those values.
+
+    The error is of second order, and only the entries that hold the parameter are evaluated again. The result is
+    ``None`` unless F and V are formulas that hold nearby, and R0 is a simple eigenvalue.
+    """
     model = number.model
-    here = model.exact_parameters[name]
-    lower, upper = (value_of(model.at({name: value})) for value in (here / _STEP, here * _STEP))
+    if not number.is_symbolic or number.period is not None or number.provided:
+        return None
+    f, v = numbers(model, number.F), numbers(model, number.V)
+    if not np.isfinite(f + v).all():
+        return None
+    left, sizes, right = np.linalg.svd(np.linalg.solve(v, f) / number.value - np.eye(len(f)))
+    if sizes[-1] > _SINGULAR * max(sizes[0], 1) or (sizes[:-1] < _SEPARATED).any():
+        return None
+    weights = np.outer(np.linalg.solve(v.T, left[:, -1]), right[-1])
+    if abs(left[:, -1] @ right[-1]) < _SINGULAR:
+        return None
+    holding: dict[str, list[tuple[int, float, sp.Expr, float]]] = {name: [] for name in model.parameters}
+    for k, (matrix, values) in enumerate([(number.F, f), (number.V, v)]):
+        for place, entry in matrix.todok().items():
+            for p in entry.free_symbols:
+                holding[p.name].append((k, weights[place], entry, values[place]))
+    sums = [float((weights * values).sum()) for values in (f, v)]
+    floats = {model.symbols[name]: sp.Float(value) for name, value in model.parameters.items()}
+
+    def value_at(name: str, value: sp.Expr) -> float:
+        moved, changed = list(sums), ChainMap({model.symbols[name]: sp.Float(value)}, floats)
+        for k, weight, entry, before in holding[name]:
+            after = entry.xreplace(changed)
+            moved[k] += weight * ((float(after) if after.is_real else math.nan) - before)
+        return moved[0] / moved[1]
+
+    return value_at
+
+
+def _slope(number: Reproduction, value_at: ValueAt, name: str) -> float:
+    """The slope of log R0 against the logarithm of a parameter, if it is the same from both sides."""
+    here = number.model.exact_parameters[name]
+    lower, upper = (value_at(name, value) for value in (here / _STEP, here * _STEP))
     if not (0 < lower < math.inf and 0 < upper < math.inf):
         raise UndecidedError("R0 jumps.")
     left, right = (math.log(ratio, float(_STEP)) for ratio in (number.value / lower, upper / number.value))

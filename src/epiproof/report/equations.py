@@ -16,7 +16,7 @@ from epiproof.model import Model, latex
 from epiproof.parser import TIME
 from epiproof.report.findings import Findings
 from epiproof.report.request import Request
-from epiproof.report.sections import LONGEST_SHOWN, Line, Section, Values
+from epiproof.report.sections import LONGEST_SHOWN, Line, Section, Values, is_longer
 
 
 def with_helpers(model: Model, expr: sp.Expr, but: str = "") -> sp.Expr:
@@ -25,17 +25,18 @@ def with_helpers(model: Model, expr: sp.Expr, but: str = "") -> sp.Expr:
         for name, value in reversed(list(model.helpers.items())):
             if _is_timed(model, value) and name != but and expr != value:
                 expr = expr.subs(value, sp.Symbol(name))
-    sums = {
-        value: sp.Symbol(name)
-        for name, value in model.helpers.items()
-        if value.is_Add and value.has(*model.state_symbols) and name != but
-    }
+    sums = {value: name for value, name in model.cached(_sums, lambda: _sums(model)) if name.name != but}
     for time in {term.args[0] for term in expr.atoms(AppliedUndef)}:
         earlier = {x: sp.Function(x.name)(time) for x in model.state_symbols}
         sums |= {
             v.xreplace(earlier): sp.Function(name.name)(time) for v, name in sums.items() if name.is_Symbol
         }
     return expr.xreplace(sums)
+
+
+def _sums(model: Model) -> list[tuple[sp.Expr, sp.Symbol]]:
+    states = set(model.state_symbols)
+    return [(f, sp.Symbol(name)) for name, f in model.helpers.items() if f.is_Add and f.free_symbols & states]
 
 
 def _is_timed(model: Model, value: sp.Expr) -> bool:
@@ -50,16 +51,18 @@ def tidy(model: Model, expr: sp.Expr) -> sp.Expr:
     """The shortest of a few forms of ``expr``, with each difference of parameters written as a positive one."""
     forms = [expr]
     with suppress(UndecidedError):
-        if sp.count_ops(expr) <= 4 * LONGEST_SHOWN:
+        if not is_longer(expr, 4 * LONGEST_SHOWN):
             forms += [sp.factor_terms(expr), factor(expr)]
-    factors, constants = [], {model.symbols[name] for name in model.parameters}
+    factors = []
     for each in sp.Mul.make_args(min(forms, key=sp.count_ops)):
         base, power = each.as_base_exp()
-        is_turned = (
-            base.is_Add and power.is_Integer and base.free_symbols <= constants and model.value(base) < 0
-        )
+        is_turned = base.is_Add and power.is_Integer and _is_constant(model, base) and model.value(base) < 0
         factors += [sp.S.NegativeOne**power, (-base) ** power] if is_turned else [each]
     return sp.Mul(*factors)
+
+
+def _is_constant(model: Model, expr: sp.Expr) -> bool:
+    return all(symbol.name in model.parameters for symbol in expr.free_symbols)
 
 
 def line(model: Model, name: str, symbol: str, formula: sp.Expr) -> Line:
@@ -79,11 +82,10 @@ def shares(model: Model) -> list[sp.Expr]:
         sums |= {
             each.xreplace(dict.fromkeys(each.atoms(sp.sin, sp.cos), end)) for end in (-sp.S.One, sp.S.One)
         }
-    constants = {model.symbols[name] for name in model.parameters}
     differences = [
         s if model.value(s) >= 0 else -s
-        for s in sorted(sums, key=sp.default_sort_key)
-        if s.free_symbols <= constants and len({t.could_extract_minus_sign() for t in s.args}) == 2
+        for s in sorted((s for s in sums if _is_constant(model, s)), key=sp.default_sort_key)
+        if len({t.could_extract_minus_sign() for t in s.args}) == 2
     ]
     return [difference for difference in dict.fromkeys(differences) if difference.free_symbols]
 
@@ -103,7 +105,7 @@ def equations_part(request: Request, found: Findings, section: Section) -> None:
         section.add(f"Births balance deaths. All that follows takes {birth} = {deaths}.")
     level = request.on_level
     for name, form in level.totals.items():
-        value = f" = {as_text(level.value(name))}" if name in level.parameters else ""
+        value = f" = {as_text(level.value(name))}" if level.expr(name).free_symbols else ""
         section.add(f"The total {form} is constant. All that follows is where it equals {name}{value}.")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import sympy as sp
@@ -16,8 +17,15 @@ from epiproof.numeric.continuation.bifurcations import Bifurcation
 from epiproof.numeric.continuation.branches import Branch
 from epiproof.numeric.equilibria.states import Equilibria
 from epiproof.numeric.simulation.solution import Solution
+from epiproof.report.failures import shown_or
 from epiproof.report.sections import Line, Section
 from epiproof.theorems.result import Theorems
+from epiproof.typesetting import escaped
+
+EQUATIONS, POSITIVITY, DISEASE_FREE = "Equations", "Positivity", "Disease-free state"
+REPRODUCTION, THRESHOLD = "Basic reproduction number", "Bifurcation at R0 = 1"
+COURSE, TIMELINE = "Course of the outbreak", "Reproduction number over time"
+EQUILIBRIA, DIAGRAM, THEOREMS = "Equilibria", "Bifurcation diagram", "Theorems"
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,15 @@ class Findings:
         return {section.title: section.reason for section in self.sections if section.reason}
 
     @property
+    def failed(self) -> dict[str, str]:
+        """Those of ``undecided`` that an unexpected error has ended. The logger ``epiproof.report`` has more."""
+        return {section.title: section.reason for section in self.sections if section.has_failed}
+
+    def lacking(self, title: str) -> str:
+        """Words for a part whose result another part needs, and does not get."""
+        return f"the {title.lower()}" + (", which failed" if title in self.failed else "")
+
+    @property
     def left_out(self) -> dict[str, str]:
         """The reason for each part that does not apply to this model, by its title."""
         return {section.title: section.left_out for section in self.sections if section.left_out}
@@ -95,7 +112,15 @@ class Findings:
     @property
     def latex(self) -> dict[str, str]:
         """Each formula in LaTeX, by the same names."""
-        return {name: latex(formula) for name, formula in self.formulas.items()}
+        return {
+            name: shown_or(name, partial(latex, formula), lambda why: rf"\text{{{escaped(why)}}}")
+            for name, formula in self.formulas.items()
+        }
 
     def __repr__(self) -> str:
-        return "\n\n".join(section.as_text() for section in self.sections)
+        return "\n\n".join(map(section_text, self.sections))
+
+
+def section_text(section: Section) -> str:
+    """A section for a terminal, or why it cannot be shown."""
+    return shown_or(section.title, section.as_text)

@@ -15,7 +15,7 @@ from epiproof.errors import ConvergenceError, UndecidedError
 from epiproof.formatting import as_text
 from epiproof.model import Array, Model
 from epiproof.numeric.simulation.solution import Solution, simulate
-from epiproof.report.findings import Course, Findings
+from epiproof.report.findings import REPRODUCTION, Course, Findings
 from epiproof.report.history import history
 from epiproof.report.horizon import POINTS, changes, first_horizon
 from epiproof.report.request import Request
@@ -40,13 +40,12 @@ def course_part(request: Request, found: Findings, section: Section) -> None:
     model = request.model
     if request.initial is None:
         raise DoesNotApply(f"It needs an initial condition, as in initial={{{model.states[0]!r}: ..., ...}}.")
-    start = dict(request.initial)
+    start = {name: float(value) for name, value in request.initial.items()}
     counted, counter = _with_counter(model, found.r0.new_infections if found.r0 else {})
-    before = history(model, start, section) | {counter: 0.0}
-    first = start | {counter: 0.0}
+    past, first = history(model, start, section), start | {counter: 0.0}
 
     def run(times: Array) -> Solution:
-        return simulate(counted, first if before == first else lambda t: first if t >= 0 else before, times)
+        return simulate(counted, (lambda t: past(t) | {counter: 0.0}) if past else first, times)
 
     horizon = request.t_end or first_horizon(model, found.r0, start)
     has_seasons_for_ever = found.r0 and found.r0.period and found.r0.is_isolated
@@ -75,6 +74,8 @@ def course_part(request: Request, found: Findings, section: Section) -> None:
             f"The outbreak ends. Its final size is {as_text(final_size)}: the first cases, and "
             f"{as_text(final_size - first_cases)} new infections."
         )
+    elif has_ended and model.infected:
+        section.add(f"The outbreak ends. Its final size needs {found.lacking(REPRODUCTION)}.")
     elif not is_settled:
         section.add(
             "The solution has not converged by then, so there is no final size. Pass `t_end` for another span."

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from epiproof.errors import ConvergenceError, ModelError, UndecidedError
-from epiproof.exact.reproduction import Reproduction, r0
+from epiproof.exact.reproduction import MAX_SYMBOLIC_STATES, Reproduction, r0
 from epiproof.exact.reproduction.disease_free import disease_free_state
 from epiproof.exact.reproduction.forcing import has_mean_formula
 from epiproof.exact.reproduction.populations import is_isolated
@@ -15,11 +14,9 @@ from epiproof.exact.threshold import threshold_bifurcation
 from epiproof.formatting import as_text
 from epiproof.model import Model, latex
 from epiproof.report.equations import line, tidy, with_helpers
-from epiproof.report.findings import Findings
+from epiproof.report.findings import DISEASE_FREE, REPRODUCTION, Findings
 from epiproof.report.request import Request
 from epiproof.report.sections import DoesNotApply, Line, Section, Values
-
-DISEASE_FREE = "Disease-free state"
 
 
 def require_steady_states(request: Request, found: Findings) -> None:
@@ -45,7 +42,7 @@ def disease_free_part(request: Request, found: Findings, section: Section) -> No
     model = request.on_level
     try:
         found.r0 = _reproduction(request)
-    except (ModelError, UndecidedError, ConvergenceError):
+    except Exception:
         # The next part says why there is no R0. The state may exist all the same.
         if not model.autonomous:
             raise
@@ -75,10 +72,22 @@ def _describe_state(section: Section, model: Model, state: Mapping[str, sp.Expr]
 
 
 def r0_part(request: Request, found: Findings, section: Section) -> None:
-    if DISEASE_FREE in found.undecided:
-        raise DoesNotApply("It needs the disease-free equilibrium.")
-    model = request.model
+    if found.r0 is None and DISEASE_FREE in found.undecided:
+        raise DoesNotApply(f"It needs {found.lacking(DISEASE_FREE)}.")
     number = found.r0 = found.r0 or _reproduction(request)
+    # The value stands alone if its derivation is not finished.
+    section.add(_number_line(number.model, "R0", "R_0", None, number.value))
+    section.items = _derivation(request, number).items
+
+
+def _derivation(request: Request, number: Reproduction) -> Section:
+    model, section = request.model, Section(REPRODUCTION)
+
+    def tidied(formula: sp.Expr) -> sp.Expr:
+        return (
+            tidy(number.model, formula) if formula != 0 and number.F.rows <= MAX_SYMBOLIC_STATES else formula
+        )
+
     section.add(
         "New infections, as given:"
         if request.new_infections
@@ -86,11 +95,11 @@ def r0_part(request: Request, found: Findings, section: Section) -> None:
     )
     for name, rate in number.new_infections.items():
         if rate != 0:
-            short = with_helpers(model, tidy(number.model, with_helpers(model, rate)))
+            short = with_helpers(model, tidied(with_helpers(model, rate)))
             section.add(Line(f"new in {name}", rf"\text{{new in }}{latex(model.symbols[name])}", short))
     section.add(
         f"The rows and columns of F and V follow {', '.join(model.infected)}.",
-        Line("F", "F", sp.ImmutableMatrix(number.F.applyfunc(lambda f: f and tidy(number.model, f)))),
+        Line("F", "F", sp.ImmutableMatrix(number.F.applyfunc(tidied))),
         Line("V", "V", sp.ImmutableMatrix(number.V)),
     )
     if len(number.strains) > 1:
@@ -118,6 +127,7 @@ def r0_part(request: Request, found: Findings, section: Section) -> None:
         )
     elif number.expr is None:
         section.add("No closed form for R0 was found, so this is its value alone.")
+    return section
 
 
 def _number_line(model: Model, name: str, symbol: str, formula: sp.Expr | None, value: float) -> Line:
@@ -127,7 +137,7 @@ def _number_line(model: Model, name: str, symbol: str, formula: sp.Expr | None, 
 def threshold_part(request: Request, found: Findings, section: Section) -> None:
     require_steady_states(request, found)
     if found.r0 is None:
-        raise DoesNotApply("It needs the basic reproduction number.")
+        raise DoesNotApply(f"It needs {found.lacking(REPRODUCTION)}.")
     if _is_held(request, found):
         raise DoesNotApply("It needs R0 at an equilibrium.")
     name, *_ = request.varied()

@@ -16,9 +16,10 @@ from epiproof.errors import ModelError
 from epiproof.exact.reproduction import balance
 from epiproof.exact.reproduction.disease_free import disease_free_state
 from epiproof.exact.reproduction.populations import healthy_states
-from epiproof.model import Formula, Model, exact_number
+from epiproof.model import Formula, InitialValue, Model, exact_number
 from epiproof.numeric.continuation.ranges import read_ranges
 from epiproof.numeric.totals import forms
+from epiproof.printing import plain
 from epiproof.report.sections import DoesNotApply
 
 
@@ -39,8 +40,10 @@ class Request:
         if self.vary is not None:
             self.vary = _span(self.model, self.vary)
         if self.initial is not None:
-            self.initial = self.model.named(self.model.vector(self.initial, "`initial`"))
-            self.model.check_totals(self.initial)
+            values = self.model.named(self.model.vector(self.initial, "`initial`"))
+            self.model.check_totals(values)
+            formulas = self.model.initial_formulas(self.initial)
+            self.initial = values | {name: InitialValue(values[name], f) for name, f in formulas.items()}
         if self.t_end is not None:
             self.t_end = positive_number(self.t_end, "`t_end`")
 
@@ -80,11 +83,12 @@ class Request:
         parameters, totals = dict(model.exact_parameters), dict(model.totals)
         for form in open_totals:
             level = form.xreplace({model.symbols[name]: value for name, value in state.items()})
+            level = min(level, sp.expand(level), key=sp.count_ops)
             name = _name_of_level(model, form, level, totals)
             if not without_counters and name not in parameters:
                 continue  # A total with a counter in it is worth declaring only if the rates name it.
             totals[name] = form
-            if name not in parameters and name != "1":
+            if name not in parameters and name != "1" and not level.free_symbols:
                 parameters[name] = model.subs(level, model.exact_parameters)
         helpers = {name: value for name, value in model.helpers.items() if name not in parameters}
         with suppress(ModelError):  # The totals may fix every state.
@@ -99,7 +103,8 @@ class Request:
 
     def _reference_state(self) -> Mapping[str, sp.Expr] | None:
         if self.initial is not None:
-            return {name: exact_number(value, name) for name, value in self.initial.items()}
+            values = {name: exact_number(value, name) for name, value in self.initial.items()}
+            return values | self.model.initial_formulas(self.initial)
         if self.disease_free:
             with suppress(ModelError):
                 return disease_free_state(self.model, self.disease_free).state
@@ -128,17 +133,24 @@ def _without(model: Model, names: Collection[str]) -> Model:
 
 
 def _name_of_level(model: Model, form: sp.Expr, level: sp.Expr, taken: Collection[str]) -> str:
-    """What a total equals: a parameter that is plainly the population, 1, a helper's name, or a new name."""
+    """What a total equals: a parameter that is plainly the population, 1, a helper's name, or a new name.
+
+    A level that depends on the parameters is its own formula, so that it changes with them.
+    """
+    if level.free_symbols:
+        # Brackets keep the names of equal totals apart.
+        return next(name for k in count() if (name := "(" * k + plain(level) + ")" * k) not in taken)
     size = model.value(level)
 
     def is_population(name: str) -> bool:
         divides = any(rate.has(1 / model.symbols[name]) for rate in model.equations.values())
-        looks_so = name.startswith("N") or (divides and size != 1) or level == model.symbols[name]
-        return looks_so and math.isclose(model.parameters[name], size, rel_tol=1e-12)
+        return name.startswith("N") or (divides and size != 1)
 
     declared = {*model.symbols, *model.helpers}
     names = chain(
-        filter(is_population, model.parameters),
+        filter(
+            is_population, (n for n, x in model.parameters.items() if math.isclose(x, size, rel_tol=1e-12))
+        ),
         ["1"] if size == 1 else [],
         (name for name, value in model.helpers.items() if value == form),
         (name for name in chain(["N"], (f"N_{k}" for k in count(1))) if name not in declared),

@@ -14,12 +14,11 @@ from epiproof.model import Model
 from epiproof.numeric.continuation.bifurcations import Bifurcation
 from epiproof.numeric.continuation.branches import continue_equilibrium
 from epiproof.numeric.equilibria.states import Equilibria, Equilibrium, equilibria
-from epiproof.report.findings import Findings
+from epiproof.report.findings import EQUILIBRIA, Findings
 from epiproof.report.reproduction import require_steady_states
 from epiproof.report.request import Request
 from epiproof.report.sections import DoesNotApply, Section, Table
 
-EQUILIBRIA = "Equilibria"
 _SEEDS = (0.9871, 0.0131, 0.4931, 0.7411, 0.2591)
 """Where in the range the diagram looks for equilibria that lie on no branch yet. Round values are often special."""
 _ON_THE_AXIS = 1e-9

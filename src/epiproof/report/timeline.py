@@ -11,15 +11,16 @@ import numpy as np
 from epiproof.errors import ModelError
 from epiproof.formatting import as_text
 from epiproof.model import Array, Model
-from epiproof.report.findings import Findings, Timeline
+from epiproof.report.findings import COURSE, REPRODUCTION, Findings, Timeline
 from epiproof.report.horizon import POINTS, changes, first_horizon
 from epiproof.report.request import Request
-from epiproof.report.sections import Section, Table
+from epiproof.report.sections import DoesNotApply, Section, Table
 
 
 def timeline_part(request: Request, found: Findings, section: Section) -> None:
     model, number = request.model, found.r0
-    assert number is not None
+    if number is None:
+        raise DoesNotApply(f"It needs {found.lacking(REPRODUCTION)}.")
     if found.course:
         times = found.course.solution.t
     else:
@@ -29,7 +30,10 @@ def timeline_part(request: Request, found: Findings, section: Section) -> None:
     if found.course:
         with suppress(ModelError):
             effective = number.along(found.course.solution)
-    found.timeline = Timeline(times, basic, effective)
+    elif COURSE in found.undecided:
+        section.add(f"The effective reproduction number needs {found.lacking(COURSE)}.")
+    if basic is not None or found.course:
+        found.timeline = Timeline(times, basic, effective)
     if basic is not None:
         section.add("R(t) is the reproduction number with the rates of time t, and nobody yet infected.")
         section.add(_stages(number.over_time, model, times, basic))

@@ -11,7 +11,7 @@ from epiproof.formatting import as_text
 from epiproof.model import Array
 from epiproof.numeric.continuation.bifurcations import Bifurcation
 from epiproof.numeric.continuation.scaling import Scaling
-from epiproof.numeric.derivatives import derivatives, parameter_vector
+from epiproof.numeric.derivatives import Derivatives, derivatives, parameter_vector
 from epiproof.numeric.equilibria.level_set import LevelSet
 from epiproof.numeric.equilibria.spectrum import Linearisation
 from epiproof.numeric.equilibria.states import look_up
@@ -39,7 +39,6 @@ class CurveProblem(ABC):
     ) -> None:
         self.level = level
         self.model = level.reduced
-        self.kernels = derivatives(self.model)
         self.n = len(x)
         self.names = tuple(ranges)
         self.indices = [list(self.model.parameters).index(name) for name in ranges]
@@ -51,6 +50,11 @@ class CurveProblem(ABC):
         self.low = np.r_[np.full(self.n, -np.inf), low]
         self.high = np.r_[np.full(self.n, np.inf), high]
         self.scaling = Scaling.of(self.model, x, self.indices, low, high)
+
+    @property
+    def kernels(self) -> Derivatives:
+        """They are kept by the model, which leaves them behind when it is pickled."""
+        return derivatives(self.model)
 
     @abstractmethod
     def system(self, u: Array) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ from epiproof.numeric.cycles.linear import (
 )
 from epiproof.numeric.cycles.mesh import coarseness, equidistributed
 from epiproof.numeric.cycles.orbit import DEGREE, TROUGH, Orbit, Stencil, gather, times_within
-from epiproof.numeric.derivatives import derivatives, parameter_vector
+from epiproof.numeric.derivatives import Derivatives, derivatives, parameter_vector
 from epiproof.numeric.iteration import Newton
 
 NEWTON = Newton(tolerance=1e-6, most_steps=8, growth=2.0)
@@ -59,7 +59,11 @@ class PeriodicProblem:
         varies = any(delay.has(model.symbols[parameter]) for delay in model.delays)
         self.has_delays = varies or bool(derivatives(model).lags(self._values).any())
         self.has_corners = any(rate.has(sp.Piecewise) for rate in model.flat.rhs)
-        self._kernels = derivatives(model, steady=not self.has_delays)
+
+    @property
+    def _kernels(self) -> Derivatives:
+        """They are kept by the model, which leaves them behind when it is pickled."""
+        return derivatives(self.model, steady=not self.has_delays)
 
     def parameters(self, value: float) -> Array:
         """All parameters, with the given value of the free one."""
