@@ -120,6 +120,8 @@ class Formulas:
 
     def __init__(self, model: Any) -> None:
         self.definitions = {each.getId(): each for each in model.getListOfFunctionDefinitions()}
+        if len(self.definitions) < model.getNumFunctionDefinitions():
+            raise ModelError("The file defines two functions with one id. Rename one.")
         self.calls: list[str] = []
         self.nodes = 0
 
@@ -156,6 +158,8 @@ class Formulas:
             # Fifteen digits undo the rounding in libSBML's product of a mantissa and a power of ten.
             value = float(f"{node.getValue():.15g}") if kind == "REAL_E" else node.getValue()
             return exact_number(value, "A number")
+        if not node.hasCorrectNumberArguments():
+            raise TypeError
         arguments = [self._node(node.getChild(k), local) for k in range(node.getNumChildren())]
         if kind == "FUNCTION":
             return self._call(node.getName(), arguments)

@@ -8,6 +8,7 @@ import sympy as sp
 
 from epiproof.errors import ModelError
 from epiproof.model import exact_number
+from epiproof.readers.sbml.conditions import Requirements
 from epiproof.readers.sbml.mathml import CLOCK, DELAY, RATE, Formulas
 
 
@@ -27,6 +28,9 @@ class Quantities:
         For each species that reactions change, the amount that each adds in unit time.
     volumes
         The compartment of each species that is a concentration.
+    targets, diluted, changing
+        The ids that events assign to, the concentrations whose compartment changes, and all that change with no
+        assignment rule.
     """
 
     def __init__(self, model: Any, formulas: Formulas) -> None:
@@ -38,12 +42,14 @@ class Quantities:
         self.flows: dict[str, list[sp.Expr]] = {}
         self.volumes: dict[str, sp.Symbol] = {}
         self._written_out: dict[str, sp.Expr] = {}
-        self._start: dict[str, sp.Expr] = {}
+        self._starts: dict[str, sp.Expr] = {}
+        self._histories: dict[sp.Symbol, sp.Expr] = {}
+        self._values: dict[sp.Symbol, sp.Expr] = {}
         self._pending: list[str] = []
         for species in model.getListOfSpecies():
             self._read_species(species)
         for each in model.getListOfCompartments():
-            self._declare(each.getId(), _stated(each.isSetSize(), each.getSize()))
+            self._declare(each.getId(), _stated(each.isSetSize() or model.getLevel() == 1, each.getSize()))
         for each in model.getListOfParameters():
             self._declare(each.getId(), _stated(each.isSetValue(), each.getValue()))
         for reaction in model.getListOfReactions():
@@ -52,7 +58,25 @@ class Quantities:
             self._read_rule(rule)
         for each in model.getListOfInitialAssignments():
             name = self.known(each.getSymbol())
+            if name in self.initial or name in self.assigned:
+                raise ModelError(
+                    f"{name} has an initial assignment, and also a rule or a second one. Keep one."
+                )
             self.initial[name] = formulas.number(each, f"the initial assignment to {name}")
+        assignments = (
+            each for event in model.getListOfEvents() for each in event.getListOfEventAssignments()
+        )
+        self.targets = {self.known(each.getVariable()) for each in assignments}
+        if ruled := sorted(self.targets & self.assigned.keys()):
+            raise ModelError(f"{ruled[0]} is set by a rule, and also by an event. Keep one.")
+        driven = {*self.flows, *self.rates, *self.targets} - self.assigned.keys()
+        self.changing = set(map(sp.Symbol, driven))
+        self.diluted: set[str] = set()
+        sizes = {name: self.written_out(x) for name, x in self.volumes.items() if name not in self.assigned}
+        while found := {name for name, x in sizes.items() if x.has(CLOCK, *self.changing)} - self.diluted:
+            self.diluted |= found
+            self.changing |= set(map(sp.Symbol, found))
+        self.required = Requirements(self.value, self.changing)
 
     def known(self, name: str) -> str:
         """``name``, if the file declares it."""
@@ -71,9 +95,13 @@ class Quantities:
         if compartment is None:
             raise ModelError(f"The species {name} is in no compartment of the file. Give it one.")
         volume = sp.Symbol(compartment.getId())
-        is_amount = species.getHasOnlySubstanceUnits() or compartment.getSpatialDimensionsAsDouble() == 0
+        is_amount = species.getHasOnlySubstanceUnits() or self._is_point(compartment)
         amount = _stated(species.isSetInitialAmount(), species.getInitialAmount())
         concentration = _stated(species.isSetInitialConcentration(), species.getInitialConcentration())
+        if amount is not None and concentration is not None:
+            raise ModelError(
+                f"The species {name} has an initial amount and an initial concentration. Keep one."
+            )
         if is_amount:
             self._declare(name, amount if concentration is None else concentration * volume)
         else:
@@ -82,19 +110,30 @@ class Quantities:
         if not (species.getBoundaryCondition() or species.getConstant()):
             self.flows[name] = []
 
+    def _is_point(self, compartment: Any) -> bool:
+        """Whether it has no dimensions and no size. Only Level 3 can give such a compartment a size."""
+        model, name = self.model, compartment.getId()
+        is_sized = compartment.isSetSize() or model.getInitialAssignment(name) or model.getRule(name)
+        return compartment.getSpatialDimensionsAsDouble() == 0 and not (model.getLevel() == 3 and is_sized)
+
     def _read_reaction(self, reaction: Any) -> None:
         name, law = reaction.getId(), reaction.getKineticLaw()
         if reaction.isSetFast() and reaction.getFast():
             raise ModelError(f"The reaction {name} is marked fast, which is not read. Give it a finite rate.")
         local = {}
         for each in map(law.getParameter, range(law.getNumParameters())) if law else ():
+            if each.getId() in local:
+                raise ModelError(f"The reaction {name} declares {each.getId()!r} twice. Rename one.")
             local[each.getId()] = sp.Symbol(self._unused(f"{name}_{each.getId()}"))
             self._declare(local[each.getId()].name, _stated(each.isSetValue(), each.getValue()))
         self._declare(name, None)
         self.assigned[name] = self.formulas.number(law, f"the kinetic law of reaction {name}", local)
         for sign, references in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
             for reference in references:
-                species = self.known(reference.getSpecies())
+                if self.model.getSpecies(species := reference.getSpecies()) is None:
+                    raise ModelError(
+                        f"The reaction {name} uses {species!r}, which is no species. Declare it."
+                    )
                 change = sign * self._stoichiometry(reference, name) * self._conversion(species)
                 if species in self.flows:
                     self.flows[species].append(change * sp.Symbol(name))
@@ -117,8 +156,7 @@ class Quantities:
         return value / reference.getDenominator()
 
     def _conversion(self, name: str) -> sp.Expr:
-        species = self.model.getSpecies(name)
-        factor = (species and species.getConversionFactor()) or self.model.getConversionFactor()
+        factor = self.model.getSpecies(name).getConversionFactor() or self.model.getConversionFactor()
         return sp.Symbol(factor) if factor else sp.S.One
 
     def _read_rule(self, rule: Any) -> None:
@@ -133,25 +171,77 @@ class Quantities:
         kept[name] = self.formulas.number(rule, f"the rule for {name}")
 
     def written_out(self, formula: sp.Basic) -> sp.Basic:
-        """``formula`` with the assignment rules and kinetic laws in place of their ids."""
+        """``formula`` with the assignment rules and kinetic laws in place of their ids, and delays on ids alone."""
         names = {self.known(symbol.name) for symbol in formula.free_symbols if not symbol.is_Dummy}
         for name in sorted(names & self.assigned.keys() - self._written_out.keys()):
             self._written_out[name] = self._through(name, self.written_out, self.assigned[name])
-        return formula.xreplace(
-            {sp.Symbol(name): self._written_out[name] for name in names & {*self.assigned}}
-        )
+        rules = {sp.Symbol(name): self._written_out[name] for name in names & {*self.assigned}}
+        return formula.xreplace(rules).replace(DELAY, _earlier)
 
-    def at_start(self, formula: sp.Basic) -> sp.Basic:
-        """The exact value of ``formula`` at time 0."""
-        formula = self.written_out(formula).replace(DELAY, lambda quantity, _: quantity)
+    def reduced(self, formula: sp.Basic) -> sp.Basic:
+        """``formula`` in the parameters, the time and the ids that change."""
+        formula = self.written_out(formula).replace(DELAY, self._delayed)
+        constants = (x for x in formula.free_symbols - self.changing if not x.is_Dummy)
+        return formula.xreplace({x: self.start(x.name) for x in constants})
+
+    def _delayed(self, symbol: sp.Symbol, delay: sp.Expr) -> sp.Expr:
+        volume = self.volumes.get(symbol.name, sp.S.One)
+        if self._history(symbol).has(CLOCK) or self._history(volume).has(CLOCK):
+            raise ModelError(
+                f"A delay reads {symbol} before time 0, where its initial assignment or its compartment changes "
+                "in time. Only a constant history is read. Write that formula without the time."
+            )
+        return DELAY(symbol, delay) if symbol in self.changing else symbol
+
+    def start(self, name: str) -> sp.Expr:
+        """The value of an id at time 0, in terms of the parameters. A parameter stands for itself."""
+        if name not in self._starts:
+            self._starts[name] = self._at_zero(sp.Symbol(name), name)
+        return self._starts[name]
+
+    def _at_zero(self, formula: sp.Expr, name: str) -> sp.Expr:
+        value = self._history(formula).xreplace({CLOCK: sp.S.Zero})
+        return self.required.completed(value, f"the initial value of {name}")
+
+    def _history(self, formula: sp.Expr) -> sp.Expr:
+        """``formula`` at and before time 0, where the initial assignments hold, in the parameters and the time."""
+        formula = self.written_out(formula)
         if formula.has(RATE):
             raise ModelError("An initial value depends on rateOf, which is not read there. Give a number.")
-        symbols = [symbol for symbol in formula.free_symbols if not symbol.is_Dummy]
-        for name in sorted({symbol.name for symbol in symbols} - self._start.keys()):
-            if (source := self.initial.get(name, self.declared[name])) is None:
-                raise ModelError(f"{name} has no value in the file. Give it one.")
-            self._start[name] = self._through(name, self.at_start, source)
-        return formula.xreplace({CLOCK: sp.S.Zero} | {symbol: self._start[symbol.name] for symbol in symbols})
+        formula = formula.replace(DELAY, self._delayed).replace(DELAY, lambda symbol, _: symbol)
+        return formula.xreplace({x: self._before(x) for x in formula.free_symbols if not x.is_Dummy})
+
+    def _before(self, symbol: sp.Symbol) -> sp.Expr:
+        if symbol not in self._histories:
+            formula = symbol
+            if symbol in self.changing or symbol.name in self.initial:
+                formula = self._through(symbol.name, self._history, self._source(symbol.name))
+            at_zero = formula.xreplace({CLOCK: sp.S.Zero})
+            is_parameter = symbol not in self.changing and not at_zero.free_symbols
+            self._histories[symbol] = formula - at_zero + symbol if is_parameter else formula
+        return self._histories[symbol]
+
+    def _source(self, name: str) -> sp.Expr:
+        if (source := self.initial.get(name, self.declared[name])) is None:
+            raise ModelError(f"{name} has no value in the file. Give it one.")
+        return source
+
+    def definition(self, name: str) -> sp.Expr:
+        """What the file gives as a parameter's value. That of a species may hold its compartment's size."""
+        return self._at_zero(self._source(name), name)
+
+    def value(self, formula: sp.Basic) -> sp.Basic:
+        """The exact value of a formula of the parameters, at the file's own."""
+        for x in formula.free_symbols - self._values.keys():
+            self._values[x] = self._through(x.name, self.value, self.definition(x.name))
+        return formula.xreplace(self._values)
+
+    def number(self, formula: sp.Expr, what: str) -> sp.Expr:
+        """The same, as a rational number."""
+        value = self.value(formula)
+        if not (value.is_number and value.is_real):
+            raise ModelError(f"{what} has no finite real value at the start. Check its formula.")
+        return value if value.is_Rational else exact_number(float(value), what)
 
     def _through(self, name: str, evaluate: Any, formula: sp.Expr) -> sp.Expr:
         if name in self._pending:
@@ -162,6 +252,17 @@ class Quantities:
         value = evaluate(formula)
         self._pending.pop()
         return value
+
+
+def _earlier(formula: sp.Expr, delay: sp.Expr) -> sp.Expr:
+    """``formula`` at the time ``delay`` ago. The delays in it are on ids alone."""
+    if formula.has(RATE):
+        raise ModelError("A delay holds rateOf, which is not read there. Write the rate out.")
+    shifted = {x: DELAY(x, delay) for x in formula.free_symbols if not x.is_Dummy} | {CLOCK: CLOCK - delay}
+    shifted |= {
+        term: DELAY(term.args[0], delay + _earlier(term.args[1], delay)) for term in formula.atoms(DELAY)
+    }
+    return formula.xreplace(shifted)
 
 
 def _stated(is_set: bool, value: float) -> sp.Expr | None:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import sympy as sp
 
 from epiproof import budget
 from epiproof.errors import ModelError, UndecidedError
-from epiproof.model import Model, exact_number
+from epiproof.model import InitialValue, Model, exact_number, piecewise
 from epiproof.parser import TIME
+from epiproof.readers.sbml.conditions import RestrictedModel
 from epiproof.readers.sbml.document import open_document
 from epiproof.readers.sbml.events import Events
-from epiproof.readers.sbml.mathml import CLOCK, DELAY, RATE, UNDEFINED, Formulas
+from epiproof.readers.sbml.mathml import CLOCK, DELAY, RATE, Formulas, equal
 from epiproof.readers.sbml.quantities import Quantities
 
 SECONDS = 30.0
@@ -30,6 +30,9 @@ def read_sbml(
     What changes by reactions or rate rules is a state, and a constant is a parameter. An assignment rule is a
     helper, and so is a constant that is assigned from others, or one that events set. A reaction's own parameter
     ``k`` is named ``reaction_k``. What a model cannot represent is refused by name.
+
+    An initial value that depends on parameters follows them, in ``model.at``, sweeps and fits. Parameter values at
+    which the file would be refused are refused there too.
 
     Parameters
     ----------
@@ -50,6 +53,10 @@ def read_sbml(
         raise ModelError(
             "The file's formulas grow too large when written out. Give a smaller model."
         ) from None
+    except TypeError as error:
+        raise ModelError(
+            f"A condition in the file compares what is no finite real number: {error}. Correct it."
+        ) from None
 
 
 class _System:
@@ -60,39 +67,33 @@ class _System:
             raise ModelError("The file has a constraint, which nothing here would enforce. Remove it.")
         self.file = file = Quantities(model, Formulas(model))
         free = [name for name in file.declared if name not in file.assigned]
-        flowing = {name for name in free if name in file.flows or name in file.rates}
-        self.events = Events(file, flowing)
-        changing = [CLOCK, *map(sp.Symbol, flowing | self.events.targets)]
-        self.volumes = {name: file.written_out(volume) for name, volume in file.volumes.items()}
-        self.diluted = {name for name in free if name in self.volumes and self.volumes[name].has(*changing)}
-        jumping = {name for name in self.events.targets if not self.events.is_setting(name)}
-        self.states = [name for name in free if name in flowing | self.diluted | jumping]
-        self.settings = [name for name in free if name in self.events.targets and name not in self.states]
-        self.constants = [name for name in free if name not in (*self.states, *self.settings)]
+        self.events = Events(file)
+        jumping = {name for name in file.targets if not self.events.is_setting(name)}
+        moving = {*file.flows, *file.rates, *file.diluted, *jumping}
+        self.states = [name for name in free if name in moving]
+        self.settings = [name for name in free if name in file.targets and name not in self.states]
+        self.constants = [name for name in free if sp.Symbol(name) not in file.changing]
         self.rates: dict[str, sp.Expr | None] = {}
         if not self.states:
             raise ModelError("Nothing in the file changes in time. Add a reaction or a rate rule.")
 
     def build(self, infected: Iterable[str] | None) -> tuple[Model, dict[str, float]]:
         file = self.file
-        derived = {name: value for name in self.constants if (value := self.derived(name)) is not None}
-        derived |= {name: self.events.schedule(name, self.setting(name)) for name in self.settings}
+        derived = {name: x for name in self.constants if (x := file.start(name)) != sp.Symbol(name)}
+        settings = {name: self.events.schedule(name, file.start(name)) for name in self.settings}
         rules = {name: sp.Symbol(name) for name in file.assigned if file.model.getReaction(name) is None}
 
         def finished(formulas: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
-            return {name: self.finished(formula, derived, name) for name, formula in formulas.items()}
+            return {name: self.finished(formula, settings, name) for name, formula in formulas.items()}
 
         equations = finished({name: self.rate(name) for name in self.states})
-        helpers = finished(derived | rules)
-        jumps = self.events.jumps(self.states).items()
-        events = [(self.finished(time, derived, "an event"), finished(jump)) for time, jump in jumps]
-        formulas = [*equations.values(), *helpers.values()]
+        helpers = finished(derived | settings | rules)
+        events = [(time, finished(jump)) for time, jump in self.events.jumps(self.states).items()]
+        starts = {name: file.start(name) for name in self.states}
+        formulas = [*equations.values(), *helpers.values(), *starts.values(), *file.required.messages]
         formulas += [formula for time, jump in events for formula in (time, *jump.values())]
-        used = {symbol.name for formula in formulas for symbol in formula.free_symbols}
-        valued = (name for name in self.constants if file.declared[name] is not None or name in file.initial)
-        kept = {*valued, *used} - derived.keys()
-        parameters = {name: self.start(name) for name in self.constants if name in kept}
-        initial = {name: float(self.start(name)) for name in self.states}
+        parameters = self.parameters({x.name for formula in formulas for x in formula.free_symbols}, derived)
+        numbers = {name: float(file.number(x, name)) for name, x in (derived | starts).items()}
 
         # An id `t` would hide the time, so where both are needed it becomes `t_`.
         is_timed = any(formula.has(CLOCK) for formula in formulas)
@@ -103,38 +104,35 @@ class _System:
         symbols |= {c: exact_number(float(c), "") for c in (sp.E, sp.pi) if str(c) in file.declared}
 
         def renamed(values: Mapping[str, Any]) -> dict[str, Any]:
-            return {
-                names.get(k, k): v if isinstance(v, float) else v.xreplace(symbols) for k, v in values.items()
-            }
+            return {names.get(name, name): value.xreplace(symbols) for name, value in values.items()}
 
         events = [(time.xreplace(symbols), renamed(jump)) for time, jump in events]
-        model = Model(renamed(equations), renamed(parameters), infected, renamed(helpers), events=events)
-        return model, renamed(initial)
+        kind = RestrictedModel if file.required.messages else Model
+        model = kind(renamed(equations), renamed(parameters), infected, renamed(helpers), events=events)
+        if isinstance(model, RestrictedModel):
+            model.requirements = tuple(
+                (x.xreplace(symbols), text) for x, text in file.required.messages.items()
+            )
+        return model, {
+            names.get(name, name): InitialValue(numbers[name], x.xreplace(symbols))
+            if x.free_symbols
+            else numbers[name]
+            for name, x in starts.items()
+        }
 
-    def start(self, name: str) -> sp.Expr:
-        value = self.file.at_start(sp.Symbol(name))
-        if not (value.is_number and value.is_real):
-            raise ModelError(f"{name} has no finite real value at the start. Check its initial assignment.")
-        return value if value.is_Rational else exact_number(float(value), name)
-
-    def derived(self, name: str) -> sp.Expr | None:
-        """The initial assignment to ``name`` in terms of constants, if it has one that needs any."""
-        if name not in self.file.initial:
-            return None
-        self.start(name)
-        formula = self.file.written_out(self.file.initial[name]).xreplace({CLOCK: sp.S.Zero})
-        formula = formula.replace(DELAY, lambda quantity, _: quantity)
-        fixed = {}
-        for symbol in (symbol for symbol in formula.free_symbols if not symbol.is_Dummy):
-            value = self.derived(symbol.name) if symbol.name in self.constants else self.start(symbol.name)
-            fixed[symbol] = symbol if value is None else value
-        formula = formula.xreplace(fixed)
-        return formula if formula.free_symbols else None
-
-    def setting(self, name: str) -> sp.Expr:
-        """The value of a setting before any event."""
-        formula = self.derived(name)
-        return self.start(name) if formula is None else formula
+    def parameters(self, used: set[str], derived: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
+        """The constants that have a value or need one."""
+        file = self.file
+        valued = {name for name in self.constants if file.declared[name] is not None or name in file.initial}
+        for name in sorted(used & valued - derived.keys()):
+            for size in sorted(file.definition(name).free_symbols, key=str):
+                file.required.add(
+                    equal(size, file.number(size, size.name)),
+                    f"The constant species {name} was converted between amount and concentration at the file's "
+                    f"value of {size}. Change {size} in the file, and read it again.",
+                )
+        kept = (valued | used) - derived.keys()
+        return {name: file.number(sp.Symbol(name), name) for name in self.constants if name in kept}
 
     def rate(self, name: str) -> sp.Expr:
         """The derivative of a state. A concentration in a growing volume is diluted."""
@@ -146,8 +144,9 @@ class _System:
         return rate
 
     def _rate(self, name: str) -> sp.Expr:
-        file, state, volume = self.file, sp.Symbol(name), self.volumes.get(name, sp.S.One)
-        if volume.has(*map(sp.Symbol, self.events.targets)) or any(
+        file, state = self.file, sp.Symbol(name)
+        volume = file.reduced(file.volumes.get(name, sp.S.One))
+        if volume.has(*map(sp.Symbol, file.targets)) or any(
             condition.has(CLOCK, *map(sp.Symbol, self.states)) for condition in volume.atoms(sp.Rel)
         ):
             raise ModelError(
@@ -155,10 +154,10 @@ class _System:
                 f"Give {name} as an amount."
             )
         if name in file.rates:
-            rate = file.written_out(file.rates[name])
+            rate = file.reduced(file.rates[name])
         else:
-            rate = sp.Add(*(file.written_out(flow) / volume for flow in file.flows.get(name, [])))
-            if name in self.diluted:
+            rate = sp.Add(*(file.reduced(flow) / volume for flow in file.flows.get(name, [])))
+            if name in file.diluted:
                 rate -= state * self.derivative(volume) / volume
         rate = rate.replace(RATE, self.derivative)
         if name in self.events.floors:
@@ -168,28 +167,21 @@ class _System:
         return rate
 
     def derivative(self, formula: sp.Expr) -> sp.Expr:
+        if formula.has(DELAY):
+            raise ModelError(
+                "A delay stands in rateOf or in a compartment's size, where it is not read. Remove it."
+            )
+        formula = piecewise(formula)
         states = (name for name in self.states if formula.has(sp.Symbol(name)))
         return formula.diff(CLOCK) + sp.Add(*(formula.diff(sp.Symbol(x)) * self.rate(x) for x in states))
 
-    def finished(self, formula: sp.Expr, derived: Mapping[str, sp.Expr], what: str) -> sp.Expr:
+    def finished(self, formula: sp.Expr, settings: Mapping[str, sp.Expr], what: str) -> sp.Expr:
         """``formula`` in states, parameters and the time alone."""
-        formula = self.file.written_out(formula).replace(RATE, self.derivative)
-        values = {sp.Symbol(name): value for name, value in derived.items()}
-        formula = formula.xreplace(values).xreplace(values).replace(DELAY, self.delayed)
-        return formula.replace(lambda term: term.is_Piecewise, lambda term: self.completed(term, what))
 
-    def delayed(self, quantity: sp.Expr, delay: sp.Expr) -> sp.Expr:
-        earlier = {sp.Symbol(name): sp.Function(name)(CLOCK - delay) for name in self.states}
-        return quantity.xreplace(earlier | {CLOCK: CLOCK - delay})
+        def delayed(symbol: sp.Symbol, delay: sp.Expr) -> sp.Expr:
+            past = settings.get(symbol.name, sp.Function(symbol.name)(CLOCK))
+            return past.xreplace({CLOCK: CLOCK - delay})
 
-    def completed(self, term: sp.Piecewise, what: str) -> sp.Expr:
-        """A piecewise term with no ``otherwise`` ends in its last piece, if the pieces leave no interval out."""
-        *pieces, (otherwise, _) = term.args
-        if otherwise != UNDEFINED:
-            return term
-        gap = ~sp.Or(*(condition for _, condition in pieces))
-        gap = gap.xreplace({x: self.start(x.name) for x in gap.free_symbols if x.name in self.constants})
-        with suppress(NotImplementedError, TypeError):
-            if gap.as_set().intersect(sp.Interval(0, sp.oo)).measure == 0:
-                return sp.Piecewise(*pieces[:-1], (pieces[-1][0], True))
-        raise ModelError(f"In {what}, a piecewise term is undefined in some cases. Give it an <otherwise>.")
+        formula = self.file.reduced(formula).replace(RATE, self.derivative).replace(DELAY, delayed)
+        formula = formula.xreplace({sp.Symbol(name): value for name, value in settings.items()})
+        return self.file.required.completed(formula, what)

@@ -1,0 +1,140 @@
+"""A model at other parameter values is that of a file which holds them, or it is refused by name."""
+
+import os
+import pickle
+import random
+import re
+
+import numpy as np
+import pytest
+from sbml_files import SIR, roadrunner_states, sbml
+
+import epiproof as ep
+
+EXAMPLES = int(os.environ.get("EPIPROOF_EXAMPLES", "1"))
+TIMES = np.linspace(0, 9.31, 8)
+"""None but the first is the time of an event."""
+
+CHOICES = {"room": [1, 2, 0.5], "a": [1, 2, 3.5], "b": [0.5, 1, 4], "D": [0, 1, 2], "on": [0, 1]}
+CHOICES |= {"T": [-1, 0, 2, 3, 5], "U": [-2, 0, 2, 4, 5]}
+STARTS = [{}, {"x": "a"}, {"x": "r", "y": "9 - x"}, {"c": "x + y", "y": "b"}, {"k": "c/2", "c": "a + b"}]
+STARTS += [{"x": "piecewise(a, on == 1, b)"}, {"c": "2 + time", "x": "c"}, {"y": "k", "k": "b*room"}]
+RULES = ["a + b", "a*c + time/9", "piecewise(a, time < T, b, time >= U)", "piecewise(2, on == 0, b, on == 1)"]
+TRIGGERS = ["time >= T", "time >= U", "time > T + 0.25", "time >= T && time < U", "time < T || time >= U"]
+TRIGGERS += [
+    "a*time >= U",
+    "time >= T && on == 1",
+    "on > 0",
+    "time >= T || time >= U",
+    "time >= c",
+    "time >= 2",
+]
+JUMPS = [{"k": "b"}, {"k": "0.3"}, {"k": "k/2"}, {"x": "x + a"}, {"x": "y", "y": "x"}, {"y": "y - 3*a"}]
+JUMPS += [{"k": "r/4"}, {"x": "time"}]
+
+
+def random_file(rng):
+    """The text of a file, as a function of its values. ``inline`` writes them into the events' times."""
+    events = [
+        (rng.choice(TRIGGERS), rng.choice(JUMPS), rng.choice([None, None, "D"]), rng.random() < 0.5)
+        for _ in range(rng.randrange(4))
+    ]
+    events += [("y < b - 1", {"y": "b - 1"}, None, True)] * (rng.random() < 0.25)
+    species = {"x": 4, "y": 5, "B": 2}
+    more = {key: [name for name in species if rng.random() < 0.25] for key in ("amounts", "by_amount")}
+    more |= {"starts": rng.choice(STARTS), "rules": {"r": rng.choice(RULES)}, "fixed": ["B"]}
+    reactions = {"x -> 2 y": "k*x/c", "B -> x": "r*B/10"}
+
+    def text(values, inline=False):
+        def written(formula):
+            return (
+                (formula
+                and inline
+                and re.sub(r"\b([TUD])\b", lambda m: f"({values[m[1]]})", formula))
+                or formula
+            )
+
+        listed = [(written(trigger), jump, written(delay), was) for trigger, jump, delay, was in events]
+        parameters = {name: x for name, x in values.items() if name != "room"} | {"k": 0.7, "c": 3, "r": 0}
+        return sbml(species, parameters, reactions, size=values["room"], events=listed, **more)
+
+    return text
+
+
+def run(read, text, **values):
+    """The states by name, or the message of a refusal."""
+    try:
+        model, initial = read(text)
+        solution = ep.simulate(model.at(values), initial, TIMES)
+    except ep.ModelError as error:
+        return str(error)
+    return {name: solution[name][1:] for name in model.states}
+
+
+@pytest.mark.parametrize("seed", range(16 * EXAMPLES))
+def test_other_values_give_the_run_of_the_edited_file(read, seed):
+    rng = random.Random(seed)
+    while True:
+        text = random_file(rng)
+        old, new = ({name: rng.choice(values) for name, values in CHOICES.items()} for _ in range(2))
+        if isinstance(run(read, text(old)), dict):
+            break
+    found, expected = run(read, text(old), **new), run(read, text(new))
+    if isinstance(found, str):
+        assert re.search(r"This is so at \w+ = ", found)
+        assert isinstance(expected, str) or "constant species B" in found
+        return
+    peer = dict(zip(found, roadrunner_states(text(new), found, TIMES)[:, 1:], strict=True))
+    for other in (expected, run(read, text(new, inline=True)), peer):
+        assert isinstance(other, dict), other
+        for name in "xy":
+            assert found[name] == pytest.approx(other[name], rel=1e-5, abs=1e-6)
+
+
+@pytest.fixture
+def seeded(read):
+    """I(t) = 2*seed/room*exp(r*min(t, T)), for T >= 0."""
+    more = {"rules": {"twice": "2*seed"}, "starts": {"I": "twice/room"}, "rates": {"I": "r*I"}}
+    parameters = {"seed": 5, "twice": 0, "r": 0.2, "T": 0}
+    return read(sbml({"I": 1}, parameters, {}, events=[("time >= T", {"r": "0"}, None, False)], **more))
+
+
+def test_a_sweep_follows_the_start_and_the_day_of_an_event(seeded):
+    runs = ep.sweep(*seeded, [0, 20], {"seed": [1, 2, 3], "room": [1, 1, 2], "T": [-3, 0, 5]})
+    assert runs["I"][:, -1] == pytest.approx([2, 4, 3 * np.e])
+
+
+def test_a_fit_finds_the_start_and_the_day_of_an_event(seeded):
+    t = np.arange(15.0)
+    data = 14 * np.exp(0.2 * np.minimum(t, 6.4))
+    found = ep.fit(*seeded, t, data, observed="I", free={"seed": (1, 20), "T": (0, 12)})
+    assert (found["seed"], found["T"]) == pytest.approx((7, 6.4), rel=1e-4)
+
+
+def test_prcc_sees_the_start(seeded):
+    model, initial = seeded
+    found = ep.prcc(model, "I", {"seed": (1, 9), "T": (1, 9)}, initial=initial, t=[0, 20], samples=50)
+    assert found["seed"][-1] > 0.8 and found["T"][-1] > 0.8
+
+
+def test_a_run_that_starts_later_has_the_settings_of_earlier_events(seeded):
+    assert ep.simulate(seeded[0].at(T=5), {"I": 1}, [3, 9])["I"][-1] == pytest.approx(np.exp(0.4))
+    assert ep.simulate(seeded[0].at(T=5), {"I": 1}, [7, 9])["I"][-1] == pytest.approx(1)
+
+
+LIMITED = [
+    ({"events": [("time >= p", {"S": "S/2"}), ("time >= 3", {"S": "S - 9"})]}, 3, "act at one time"),
+    ({"events": [("time >= p", {"beta": "0"}), ("time >= 3", {"beta": "1"})]}, 3, "act at one time"),
+    ({"events": [("time >= 3", {"beta": "0"}, "p")]}, -1, "delay of event number 1 is negative"),
+    ({"events": [("p*time >= 3", {"beta": "0"})]}, -1, "must keep its sign"),
+    ({"events": [("I < p", {"I": "p"})]}, 11, "I starts below the bound"),
+    ({"rules": {"gamma": "piecewise(1, time < 2, 2, time >= p)"}}, 4, "undefined in some cases"),
+    ({"rules": {"room": "p"}, "fixed": ["S"], "by_amount": ["S"]}, 4, "constant species S"),
+]
+
+
+@pytest.mark.parametrize(("more", "value", "cause"), LIMITED)
+def test_a_value_at_which_the_reading_fails_is_refused_by_name(read, more, value, cause):
+    model, _ = read(sbml(**SIR | {"parameters": SIR["parameters"] | {"p": 2}}, **more))
+    with pytest.raises(ep.ModelError, match=f"{cause}.* p = {value}"):
+        pickle.loads(pickle.dumps(model)).at(p=value)
