@@ -85,7 +85,8 @@ class Trial:
         finally:
             signal.setitimer(signal.ITIMER_PROF, 0)
             signal.alarm(0)
-        return journal.close(), error
+        records, loss = journal.close()
+        return records, error or loss
 
 
 def _nothing(*args: Any, **kwargs: Any) -> None:

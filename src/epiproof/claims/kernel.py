@@ -7,8 +7,10 @@ import gc
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +22,8 @@ from epiproof.claims.session import Session
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 """SymPy makes many small objects, and Python's default has it search them for cycles too often."""
+PATIENCE_SECONDS = 5.0
+"""How long a thread or a process may go on after the last cell, since it may yet make a claim."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,11 @@ class Job:
 
 
 def run(job: Job, send: Callable[[tuple[str, Any]], None]) -> None:
-    """Send ``("cell", number)`` before each cell, ``("outputs", list)`` after it, and ``("end", error)``."""
+    """Send ``("cell", number)`` before each cell, ``("outputs", list)`` after it, and ``("end", error)``.
+
+    A ``("note", text)`` says what the user should know, although it is no failure.
+    """
+    kernel = os.getpid()
     _detach(job.journal)
     job.journal.listen()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
@@ -46,6 +54,8 @@ def run(job: Job, send: Callable[[tuple[str, Any]], None]) -> None:
     for number, cell in to_run:
         send(("cell", number))
         result = session.run(cell.source)
+        if os.getpid() != kernel:  # A copy that the cell forked must not report the end of the notebook.
+            os._exit(0)
         send(("outputs", result.outputs))
         if result.error and "raises-exception" not in cell.tags:
             send(("end", result.error))
@@ -53,8 +63,25 @@ def run(job: Job, send: Callable[[tuple[str, Any]], None]) -> None:
         if result.exits and number != to_run[-1][0]:
             send(("end", "It calls exit(), which ends the kernel, so the cells after it did not run."))
             return
-    session.close()
-    send(("end", None))
+    if not _background_ends():
+        remedy = "Wait for it in a cell, if it makes claims."
+        send(
+            ("note", f"A thread or process was stopped {PATIENCE_SECONDS:g} s after the last cell. {remedy}")
+        )
+    send(("end", session.close()))
+
+
+def _background_ends() -> bool:
+    """Wait for the scripts that the notebook started, and for its threads and processes that are no daemons."""
+    scripts = [each for each in gc.get_objects() if type(each) is subprocess.Popen]
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        threads = (each for each in threading.enumerate() if each is not threading.current_thread())
+        workers: list[Any] = [*threads, *multiprocessing.active_children()]
+        if all(each.daemon for each in workers) and all(each.poll() is not None for each in scripts):
+            return True
+        time.sleep(0.02)
+    return False
 
 
 def _detach(journal: Journal) -> None:
@@ -70,7 +97,7 @@ def _detach(journal: Journal) -> None:
     def follow_runner() -> None:
         if runner := multiprocessing.parent_process():
             runner.join()
-            journal.path.unlink(missing_ok=True)
+            journal.remove()
             end_group(os.getpid())
             os._exit(1)
 

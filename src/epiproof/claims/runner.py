@@ -68,6 +68,8 @@ class _Run:
                 self.cell = content
             elif kind == "outputs":
                 self.result.outputs[self.cell] = content
+            elif kind == "note":
+                self.result.notes.append(f"{self.result.page}: {content}")
             else:
                 return self._end(content)
         if not alive:
@@ -91,7 +93,8 @@ class _Run:
             self.process.join()
         self.pipe.close()
         self._far_end.close()
-        self.result.records += self.journal.close()
+        self.result.records, loss = self.journal.close()
+        self.result.errors += [loss] if loss else []
 
 
 def run_pages(

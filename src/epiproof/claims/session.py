@@ -9,6 +9,7 @@ import base64
 import io
 import os
 import sys
+import threading
 import traceback
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -59,6 +60,13 @@ class Session:
         exiter = ZMQExitAutocall(self._shell)
         self._shell.push({"exit": exiter, "quit": exiter}, interactive=False)
         sys.stdout, sys.stderr = _Stream("stdout", self._shell), _Stream("stderr", self._shell)
+        self._thread_errors: list[BaseException] = []
+        threading.excepthook = self._note_thread
+
+    def _note_thread(self, failure: threading.ExceptHookArgs) -> None:
+        """An error that ends a thread counts as one of the cell, since the thread's claims are not reached."""
+        if failure.exc_value and not isinstance(failure.exc_value, SystemExit):
+            self._thread_errors.append(failure.exc_value)
 
     def run(self, source: str) -> CellResult:
         """Run one cell."""
@@ -68,11 +76,15 @@ class Session:
         error = done.error_before_exec or done.error_in_exec
         if error is not None and result.error is None:
             self._shell.note_error(error)
+        while self._thread_errors:
+            self._shell.note_error(self._thread_errors.pop(0))
         return result
 
-    def close(self) -> None:
-        """Drop the variables, which closes the files that the notebook left open."""
+    def close(self) -> str | None:
+        """Drop the variables, which closes the files left open. Returns the error of a thread that ended late."""
+        error = self.run("pass").error if self._thread_errors else None
         self._shell.user_ns.clear()
+        return error
 
 
 class _Shell(InteractiveShell):  # type: ignore[misc]
