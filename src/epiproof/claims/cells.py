@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import re
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,9 @@ _PYTHON = re.compile(r"i?python[\d.]*|py3?|xpython", re.IGNORECASE)
 _OTHER_LANGUAGES = re.compile(r"i?r|julia.*|octave|matlab|bash|sage.*|wolfram.*|maxima", re.IGNORECASE)
 _LITERAL_DIRECTIVES = ("code", "code-block", "sourcecode", "raw", "raw-cell", "math", "eval-rst")
 _CELL_OPENING = re.compile(r"^[ >]*(?:`{3,}|~{3,}|:{3,}) *\{(?:code-cell|python)\b", re.MULTILINE)
+_JUPYTEXT_REGION = re.compile(r"(?ms)^<!-- #(region|markdown|md|raw)\b.*?^<!-- #end\1 -->$")
+_HEADER = re.compile(r"\A---\n.*?\n---\n", re.DOTALL)
+_RUN_TAGS = {"skip-execution", "raises-exception"}
 _MARKDOWN = MarkdownIt().use(colon_fence_plugin)
 _DOCUMENT = MarkdownIt().use(colon_fence_plugin).use(front_matter_plugin)
 
@@ -63,9 +68,30 @@ class Fence:
 
 
 def read_cells(page: Path) -> list[Cell]:
-    """The code cells of a notebook. In Markdown that is not MyST, the Python blocks count as cells."""
+    """The code cells of a notebook. In plain Markdown, the Python blocks count as cells.
+
+    Jupytext takes about a second to load. It is asked about its own Markdown format, and about any other page
+    that seems to differ from its twin.
+    """
     text = page.read_text("utf-8-sig")
-    return list(_in_json(json.loads(text), page) if page.suffix == ".ipynb" else _in_markdown(text, page))
+    if page.suffix == ".ipynb":
+        return list(_in_json(json.loads(text), page))
+    is_for_jupytext = _is_jupytext_markdown(text)
+    # A twin that is absent or unreadable, or a page that Jupytext cannot read, settles nothing.
+    with contextlib.suppress(Exception):
+        twin = page.with_suffix(".ipynb")
+        of_twin = read_cells(twin)
+        with contextlib.suppress(Exception):
+            if not is_for_jupytext and code_of(cells := list(_in_markdown(text, page))) == code_of(of_twin):
+                return cells
+        if _is_written_from(twin, text) or code_of(_by_jupytext(text, page)) == code_of(of_twin):
+            return of_twin
+    return _by_jupytext(text, page) if is_for_jupytext else list(_in_markdown(text, page))
+
+
+def code_of(cells: Iterable[Cell]) -> list[tuple[list[str], set[str]]]:
+    """What decides how cells run: their lines and two of their tags."""
+    return [(cell.source.strip().splitlines(), set(cell.tags) & _RUN_TAGS) for cell in cells]
 
 
 def has_cells(text: str) -> bool:
@@ -75,6 +101,45 @@ def has_cells(text: str) -> bool:
 
 def _declares_myst(text: str) -> bool:
     return re.search(r"^ +format_name: myst$", text, re.MULTILINE) is not None
+
+
+def _is_jupytext_markdown(text: str) -> bool:
+    """Whether the header names Jupytext's own Markdown format."""
+    header = _HEADER.match(text)
+    return header is not None and "format_name: markdown\n" in header[0]
+
+
+def _by_jupytext(text: str, page: Path) -> list[Cell]:
+    import jupytext
+
+    is_myst = bool(_CELL_OPENING.search(text) or _declares_myst(text)) and not _is_jupytext_markdown(text)
+    with warnings.catch_warnings(action="ignore"):
+        notebook = jupytext.reads(text, fmt="md:myst" if is_myst else "md:markdown")
+    if not is_myst:
+        _require_claims_kept(text, [cell.source for cell in notebook.cells if cell.cell_type != "markdown"])
+    return list(_in_json(notebook, page))
+
+
+def _require_claims_kept(text: str, sources: list[str]) -> None:
+    """After a fence within a fence, Jupytext can take the next cell for prose. Its claims must not vanish."""
+    for token in _DOCUMENT.parse(_JUPYTEXT_REGION.sub("", text)):
+        is_cell = token.markup.startswith("```") and re.fullmatch(r"python( .*=.*)?", token.info)
+        code = token.content.strip()
+        if is_cell and token.level == 0 and ".claim(" in code and not any(code in each for each in sources):
+            raise UnfitNotebook(
+                f"Jupytext takes the block that begins with {code.splitlines()[0][:40]} for prose. Put the "
+                "Markdown before it between the lines <!-- #region --> and <!-- #endregion -->."
+            )
+
+
+def _is_written_from(twin: Path, text: str) -> bool:
+    """Whether Jupytext writes ``text`` for this notebook. It cannot read back all that it writes."""
+    import jupytext
+
+    with warnings.catch_warnings(action="ignore"):
+        notebook = jupytext.reads(twin.read_text("utf-8-sig"), fmt="ipynb")
+        written = (jupytext.writes(notebook, fmt=fmt) for fmt in ("md:markdown", "md:myst"))
+        return any(_HEADER.sub("", each).strip() == _HEADER.sub("", text).strip() for each in written)
 
 
 def _in_json(notebook: Mapping[str, Any], page: Path) -> Iterator[Cell]:
@@ -129,10 +194,12 @@ def _included(file: Path) -> Iterator[Fence]:
 def _cells_of(fences: list[Fence], page: Path, with_blocks: bool) -> Iterator[Cell]:
     for fence in fences:
         language = fence.argument if fence.name == "code-cell" else fence.name
-        if fence.is_directive and _OTHER_LANGUAGES.fullmatch(language) and language != "bash":
+        options, body = fence.options_and_body() if fence.name == "code-cell" else ({}, "")
+        is_cell = fence.name == "code-cell" or (fence.is_directive and with_blocks)
+        is_magic = language == "bash" or body.lstrip().startswith("%%")
+        if is_cell and _OTHER_LANGUAGES.fullmatch(language) and not is_magic:
             raise _not_python(language)
         if fence.name == "code-cell":
-            options, body = fence.options_and_body()
             yield _cell(body.strip("\n"), options, page)
         elif _PYTHON.fullmatch(fence.name) and (fence.is_directive or with_blocks):
             tags = re.search(r"\btags=(\[.*?\])", fence.argument)

@@ -10,10 +10,9 @@ from typing import Any
 
 import yaml  # type: ignore[import-untyped]
 
-from epiproof.claims.cells import has_cells, read_cells
+from epiproof.claims.cells import code_of, has_cells, read_cells
 
 SUFFIXES = (".md", ".ipynb")
-_RUN_TAGS = {"skip-execution", "raises-exception"}
 _GENERATED = ("_build", "node_modules", "site-packages")
 
 
@@ -49,7 +48,7 @@ def difference(source: Path, twin: Path) -> str | None:
     try:
         if twin.stat().st_size == 0:
             return None
-        codes = [[(c.source.strip(), set(c.tags) & _RUN_TAGS) for c in read_cells(p)] for p in (source, twin)]
+        codes = [code_of(read_cells(page)) for page in (source, twin)]
     except Exception:  # Running the file reports the error, which may be one of JSON, YAML or the system.
         return "one of them cannot be read"
     for number, (ours, theirs) in enumerate(zip_longest(*codes), 1):
@@ -60,7 +59,7 @@ def difference(source: Path, twin: Path) -> str | None:
 
 def _at(path: Path) -> Iterator[Path]:
     if path.is_dir():
-        for folder, folders, files in os.walk(path):
+        for folder, folders, files in os.walk(path, onerror=_refuse_folder):
             folders[:] = sorted(name for name in folders if not _is_skipped(Path(folder, name)))
             yield from filter(_is_notebook, (Path(folder, name) for name in sorted(files)))
     elif not path.exists():
@@ -69,6 +68,13 @@ def _at(path: Path) -> Iterator[Path]:
         raise UsageError(f"{path} is not a notebook. Pass a .md or .ipynb file, or a folder of them.")
     else:
         yield path
+
+
+def _refuse_folder(error: OSError) -> None:
+    raise UsageError(
+        f"The folder {error.filename} cannot be read ({error.strerror}), and it may hold notebooks. "
+        "Make it readable, or pass the other pages and folders by name."
+    )
 
 
 def _is_skipped(folder: Path) -> bool:
