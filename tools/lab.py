@@ -6,12 +6,15 @@ import argparse
 import hashlib
 import json
 import os
+import sqlite3
 import sys
 from pathlib import Path
 
 import nbformat
 import twins
 from nbformat.sign import NotebookNotary
+
+from epiproof.files import write_whole
 
 sys.path.insert(0, str(twins.ROOT / "book/_ext"))
 
@@ -22,25 +25,24 @@ def write_notebooks(folder: Path) -> list[Path]:
     """Bring ``folder`` up to date. Returns the notebooks that were kept because a reader has saved them."""
     register = folder / ".written.json"
     written = json.loads(register.read_text()) if register.is_file() else {}
-    kept = []
-    with NotebookNotary() as notary:
-        for page in contents.twins():
-            file, text = folder / f"{page}.ipynb", notebooks.for_readers(page, links.side_by_side)
-            if file.is_file() and _digest(file) != written.get(page):
-                kept.append(file)
-                continue
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_text(text, "utf-8")
-            written[page] = _digest(file)
-            notary.sign(
-                nbformat.reads(text, as_version=4)
-            )  # JupyterLab runs the explorers of trusted files only.
-    register.write_text(json.dumps(written))
+    kept, contents_of = [], {}
+    for page in contents.twins():
+        file = folder / f"{page}.ipynb"
+        if file.is_file() and _digest(file.read_bytes()) != written.get(page):
+            kept.append(file)
+        else:
+            contents_of[file] = notebooks.for_readers(page, links.side_by_side).encode()
+            written[page] = _digest(contents_of[file])
+    # A notebook that the register does not list would count as the reader's own, so they are written together.
+    write_whole({**contents_of, register: json.dumps(written)})
+    with NotebookNotary() as notary:  # JupyterLab runs the explorers of trusted files only.
+        for content in contents_of.values():
+            notary.sign(nbformat.reads(content.decode(), as_version=4))
     return kept
 
 
-def _digest(file: Path) -> str:
-    return hashlib.sha256(file.read_bytes()).hexdigest()
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def main() -> None:
@@ -49,7 +51,11 @@ def main() -> None:
     parser.add_argument("--write-only", action="store_true", help="do not start JupyterLab")
     options, for_jupyter = parser.parse_known_args()
     folder = options.folder.resolve()
-    for file in write_notebooks(folder):
+    try:
+        kept = write_notebooks(folder)
+    except (OSError, sqlite3.Error) as error:  # Jupyter keeps its list of trusted notebooks in a database.
+        sys.exit(f"The notebooks are not ready. {error}")
+    for file in kept:
         print(f"Kept your {twins.name(file)}. Delete it to get the book's again.", flush=True)
     if not options.write_only:
         # The kernel is started as `python`, which must be this one.

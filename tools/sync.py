@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import twins
 from epiproof import cli
 from epiproof.claims.runner import PageResult, run_pages
 from epiproof.claims.text import as_plain_text, mismatch
+from epiproof.files import write_whole
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
@@ -49,13 +49,11 @@ def write_twin(page: Path, result: PageResult) -> tuple[bool, str]:
     twin = page.with_suffix(".ipynb")
     try:
         content = (nbformat.writes(executed(page, result)) + "\n").encode()
-    except (PageError, ValueError) as error:
+        if twin.is_file() and twin.read_bytes() == content:
+            return True, f"unchanged {twins.name(twin)}"
+        write_whole({twin: content})
+    except (PageError, ValueError, OSError) as error:
         return False, f"FAILED {twins.name(page)}, {error}\n{twins.name(twin)} is unchanged."
-    if twin.is_file() and twin.read_bytes() == content:
-        return True, f"unchanged {twins.name(twin)}"
-    draft = twin.with_name(f".{twin.name}.{os.getpid()}")
-    draft.write_bytes(content)
-    draft.replace(twin)
     return True, f"wrote {twins.name(twin)}"
 
 

@@ -20,10 +20,13 @@ import epiproof
 from epiproof.claims.pages import SUFFIXES, UsageError, find_pages
 from epiproof.display import report_command
 from epiproof.errors import CertificateError
+from epiproof.files import Output, check_outputs, write_whole
 from epiproof.formatting import counted
 
 TIMEOUT_SECONDS = 600.0
 JOBS = 2
+_JSON_START = rb'\s*\{\s*"format":\s*\d+,\s*"claims":'
+_JUNIT_START = rb'<\?xml[^>]*>\s*<testsuites name="epiproof"'
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _LIBRARIES = (
     "flint", "matplotlib.backends.backend_agg", "matplotlib.pyplot", "scipy.integrate", "scipy.interpolate",
@@ -72,7 +75,7 @@ def _parser() -> argparse.ArgumentParser:
         help="run notebooks afresh and report the verdict of each claim",
         description="Run notebooks afresh and report the verdict of each claim. No notebook is changed.",
         epilog="Exit status: 0 when every verdict is as expected; 1 when one differs, a notebook fails "
-        "or no claim is found; 2 for a wrong call; 130 after an interrupt.",
+        "or no claim is found; 2 for a wrong call or an output that cannot be written; 130 after an interrupt.",
     )
     add = verify.add_argument
     add("paths", nargs="*", type=Path, metavar="PAGE_OR_FOLDER", help="default: the book around this folder")
@@ -110,17 +113,12 @@ def _parser() -> argparse.ArgumentParser:
 
 def _verify(options: argparse.Namespace) -> int:
     pages = find_pages(options.paths)
-    files = [file for file in (options.json, options.junit) if file]
-    if len({file.resolve() for file in files}) < len(files):
-        raise UsageError("--json and --junit name the same file. Give each its own.")
-    for file in files:
-        if file.suffix in SUFFIXES or file.is_dir():
-            raise UsageError(
-                f"A report cannot go to {file}, a notebook or folder. Name a .json or .xml file."
-            )
-        file.parent.mkdir(parents=True, exist_ok=True)
-        if not os.access(file if file.exists() else file.parent, os.W_OK):
-            raise UsageError(f"There is no permission to write {file}.")
+    kinds = ((options.json, "JSON report", _JSON_START), (options.junit, "JUnit report", _JUNIT_START))
+    outputs = [Output(file, kind, start) for file, kind, start in kinds if file]
+    for file in (output.path for output in outputs):
+        if any(name.lower().endswith(SUFFIXES) for name in (file.name, os.path.realpath(file))):
+            raise UsageError(f"A report cannot go to {file}, a notebook. Name a .json or .xml file.")
+    check_outputs(outputs, pages)
 
     # BLAS reads its thread count when NumPy loads, which these imports cause.
     use_one_thread()
@@ -138,10 +136,12 @@ def _verify(options: argparse.Namespace) -> int:
 
     print(f"Running {counted(len(pages), 'notebook')}.", file=sys.stderr)
     results = runner.run_pages(pages, options.timeout, options.jobs, show_progress, preload=preload)
-    for file, render in ((options.json, reports.as_json), (options.junit, reports.as_junit)):
-        if file:
-            reports.write(file, render(results))
-    print(reports.as_table(results), flush=True)
+    renderers = ((options.json, reports.as_json), (options.junit, reports.as_junit))
+    try:
+        check_outputs(outputs, pages)  # A notebook may have written a file of that name.
+        write_whole({file: render(results) for file, render in renderers if file})
+    finally:
+        print(reports.as_table(results), flush=True)
     return 0 if reports.passed(results) else 1
 
 
@@ -162,9 +162,8 @@ def _new(file: Path) -> int:
         import jupytext
 
         text = jupytext.writes(jupytext.reads(text, fmt="md:myst"), fmt="ipynb")
-    file.parent.mkdir(parents=True, exist_ok=True)
-    with file.open("x", encoding="utf-8") as stream:
-        stream.write(text)
+    check_outputs([Output(file, "notebook", rb"\Z")], [])
+    write_whole({file: text})
     print(f"Wrote {file}. Check its claims with: epiproof verify {file}")
     return 0
 
@@ -191,6 +190,24 @@ def _check(files: Sequence[Path]) -> int:
     return status
 
 
+def _run(options: argparse.Namespace) -> int:
+    if options.command == "report":
+        return report_command.run(options)
+    if options.command == "check":
+        return _check(options.files)
+    return _verify(options) if options.command == "verify" else _new(options.file)
+
+
+def _flush_output() -> None:
+    """Raise if the standard output cannot take what was printed, and spare Python a second try at exit."""
+    try:
+        print(end="", flush=True)
+    except OSError as error:
+        with open(os.devnull, "wb") as nothing:
+            os.dup2(nothing.fileno(), sys.stdout.fileno())
+        raise OSError(f"The standard output could not be written: {error.strerror}.") from None
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     options = _parser().parse_args(arguments)
@@ -199,11 +216,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # CI services cancel a job with SIGTERM. It needs the same cleaning up as Ctrl-C.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        if options.command == "report":
-            return report_command.run(options)
-        if options.command == "check":
-            return _check(options.files)
-        return _verify(options) if options.command == "verify" else _new(options.file)
+        try:
+            return _run(options)
+        finally:
+            _flush_output()
     except (UsageError, OSError) as error:
         print(f"epiproof: {error}", file=sys.stderr)
         return 2

@@ -19,6 +19,7 @@ from epiproof.claims.pages import find_pages
 from epiproof.cli import main
 
 AWKWARD = "R0 < 1 & \"β\" > '0' ]]> </b> \x1b"
+EARLIER = '{"format": 1, "claims": []}'
 # This cell starts a process of its own, writes both ids, and waits.
 SLEEPER = """
 import os, pathlib, subprocess, sys, time
@@ -143,7 +144,7 @@ def test_the_time_limit_ends_the_kernel_and_its_children(command, write_page, tm
 )
 def test_an_interrupt_leaves_no_process_and_the_old_report(stop, status, write_page, tmp_path):
     write_page("slow.md", SLEEPER)
-    (tmp_path / "r.json").write_text("old")
+    (tmp_path / "r.json").write_text(EARLIER)
     line = [sys.executable, "-m", "epiproof", "verify", "slow.md", "--json", "r.json"]
     # A shell's background job ignores SIGINT, and would hand that down.
     as_in_a_terminal = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
@@ -155,7 +156,7 @@ def test_an_interrupt_leaves_no_process_and_the_old_report(stop, status, write_p
         assert "Traceback" not in process.communicate(timeout=60)[1]
     assert started and process.returncode == status
     assert have_ended(tmp_path / "pids")
-    assert (tmp_path / "r.json").read_text() == "old"
+    assert (tmp_path / "r.json").read_text() == EARLIER
     assert sorted(file.name for file in tmp_path.iterdir()) == ["pids", "r.json", "slow.md"]
 
 

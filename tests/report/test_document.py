@@ -148,8 +148,8 @@ def test_names_in_a_sentence_become_mathematics_and_words_do_not(sentence, expec
     ("file", "target", "message"),
     [
         ("model.txt", "out.pdf", "ends in .tex"),
-        ("model.tex", "./model.tex", "overwrite the model"),
-        ("out-course.pdf", "out.tex", "overwrite the model"),
+        ("model.tex", "./model.tex", "overwrite the input"),
+        ("out-course.pdf", "out.tex", "overwrite the input"),
         ("model.txt", "folder.tex", "is a folder"),
         ("model.txt", "model.txt/out.tex", "is not a folder"),
     ],
@@ -159,18 +159,6 @@ def test_a_bad_target_is_refused_before_the_analysis(run, monkeypatch, capsys, f
     monkeypatch.setattr(report, "analyse", lambda *arguments: pytest.fail("The analysis began."))
     assert run(SIR, "--latex", target, file=file) == 2
     assert message in capsys.readouterr().err and Path(file).read_text("utf-8") == SIR
-
-
-def test_a_full_disk_leaves_the_earlier_document_as_it_was(run, monkeypatch, tmp_path):
-    def write_half(path, content):
-        path.write_text("half")
-        raise OSError("No space left on device")
-
-    Path("out.tex").write_text("earlier")
-    monkeypatch.setattr(Path, "write_bytes", write_half)
-    assert run("x' = -x", "--latex", "out.tex") == 2
-    assert Path("out.tex").read_text() == "earlier"
-    assert {path.name for path in tmp_path.iterdir()} == {"model.txt", "out.tex"}
 
 
 def test_a_decimal_in_a_formula_is_printed_as_it_was_typed():

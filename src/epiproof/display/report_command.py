@@ -11,9 +11,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epiproof.errors import ModelError
+from epiproof.files import Output, check_outputs, write_whole
 
 if TYPE_CHECKING:
     from epiproof.model import Model
+
+_PAGE_START = rb"<!DOCTYPE html>\s*<html [^\n]*<title>Report on "
+_DOCUMENT_START = rb"\\documentclass.*\n\\title\{Report on [^\n]*\n\\author\{\}"
+_FIGURE_START = rb"%PDF(?!.*/CreationDate).*Matplotlib"
+"""A user's own figure from Matplotlib has a date, and those of a report have none."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,13 +66,14 @@ def _report(arguments: argparse.Namespace) -> None:
     from epiproof.report.elasticities import elasticities_section
 
     page, source = arguments.html, arguments.latex
-    if page and (page.suffix.lower() not in (".html", ".htm") or page.resolve() == arguments.file.resolve()):
+    if page and page.suffix.lower() not in (".html", ".htm"):
         raise ModelError(f"The page cannot go to {page}. Name a new file that ends in .html.")
     if source and source.suffix.lower() != ".tex":
         raise ModelError(f"The LaTeX document cannot go to {source}. Name a file that ends in .tex.")
     figures = _figure_files(source) if source else {}
-    for target in filter(None, [page, source, *figures.values()]):
-        _check_target(target, arguments.file)
+    kinds = [(page, "HTML report", _PAGE_START), (source, "LaTeX report", _DOCUMENT_START)]
+    kinds += [(pdf, "figure", _FIGURE_START) for pdf in figures.values()]
+    check_outputs([Output(file, kind, start) for file, kind, start in kinds if file], [arguments.file])
     infected = [name for names in arguments.infected or () for name in names.replace(",", " ").split()]
     model, initial = _read(arguments.file, infected)
     if not model.infected:
@@ -90,8 +97,8 @@ def _report(arguments: argparse.Namespace) -> None:
         )
         # The document comes last, so that it never names a figure that is not there.
         contents |= {figures[which]: pdf for which, pdf in drawn.items()} | {source: text.encode()}
-    for target, content in contents.items():
-        _write(target, content)
+    write_whole(contents)
+    for target in contents:
         print(f"Wrote {target}.")
 
 
@@ -101,31 +108,6 @@ def _figure_files(source: Path) -> dict[str, Path]:
     if stem != source.stem:  # Documents whose names differ only in other characters keep separate figures.
         stem = f"{stem or 'report'}-{hashlib.sha256(os.fsencode(source.stem)).hexdigest()[:6]}"
     return {which: source.with_name(f"{stem}-{which}.pdf") for which in ("course", "diagram")}
-
-
-def _check_target(target: Path, file: Path) -> None:
-    """Refuse a file that cannot be written, before the analysis has taken its time."""
-    if target.exists() and file.exists() and target.samefile(file):
-        raise ModelError(f"Writing {target} would overwrite the model. Choose another name.")
-    if target.is_dir():
-        raise ModelError(f"{target} is a folder. Choose another name.")
-    folder = next(parent for parent in target.resolve().parents if parent.exists())
-    if not folder.is_dir():
-        raise ModelError(f"{target} cannot be written, because {folder} is not a folder.")
-    if not os.access(folder, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
-        raise ModelError(f"There is no permission to write {target}.")
-
-
-def _write(target: Path, content: bytes) -> None:
-    """Write a file whole or not at all."""
-    target = target.resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".epiproof-{os.getpid()}")
-    try:
-        draft.write_bytes(content)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _read(file: Path, infected: list[str]) -> tuple[Model, dict[str, float] | None]:
