@@ -16,6 +16,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 import epiproof.papers
+from epiproof import totals
 from epiproof.model import Array, Model
 from epiproof.readers.cases import Cases
 
@@ -39,9 +40,42 @@ class Term:
     def plant(self, factor: int) -> None:
         """Multiply the term by ``factor``, for the rest of this process."""
         module = importlib.import_module(f"epiproof.papers.{self.paper}")
-        model = getattr(module, self.model)
-        equations = {**model.equations, self.state: _scaled(model.equations[self.state], self.path, factor)}
-        setattr(module, self.model, Model(equations, model.exact_parameters, model.infected, model.helpers))
+        setattr(module, self.model, self.planted_in(getattr(module, self.model), factor))
+
+    def planted_in(self, model: Model, factor: int) -> Model:
+        """The model with the term multiplied by ``factor``, and with everything else that it has."""
+        faulty = _scaled(model.equations[self.state], self.path, factor)
+        changed = {self.state: faulty} | _other_ends(model, self.state, faulty - model.equations[self.state])
+        equations = {name: model.typed.get(name, rate) for name, rate in model.equations.items()} | changed
+        helpers = {name: model.typed.get(name, formula) for name, formula in model.helpers.items()}
+        return Model(
+            equations,
+            model.exact_parameters,
+            model.infected,
+            helpers,
+            totals=model.totals,
+            events=model.events,
+        )
+
+
+def _other_ends(model: Model, state: str, change: sp.Expr) -> dict[str, sp.Expr]:
+    """The equations that must change too, if the totals are to stay conserved when one rate gains ``change``.
+
+    ``Model`` itself refuses a flow that is wrong at one end only, so the fault to plant is one at both ends.
+    The other end is the state whose equation has the same term, or else the last one that will do.
+    """
+    own = model.symbols[state]
+    if not any(form.has(own) for form in model.totals.values()):
+        return {}
+
+    def monomials(expr: sp.Expr) -> set[sp.Expr]:
+        return set(sp.expand(expr).as_coefficients_dict())
+
+    others = [each for each in reversed(model.state_symbols) if each != own]
+    others.sort(key=lambda each: -len(monomials(change) & monomials(model.equations[each.name])))
+    solved = totals.eliminate(list(model.totals.values()), others)
+    shares = {each.name: value.diff(own) for each, value in solved.items()}
+    return {name: model.equations[name] + share * change for name, share in shares.items() if share != 0}
 
 
 def _scaled(expr: sp.Expr, path: tuple[int, ...], factor: int) -> sp.Expr:

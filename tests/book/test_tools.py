@@ -10,6 +10,8 @@ import pytest
 import sympy as sp
 import twins
 
+import epiproof as ep
+
 CELLS = [
     'import epiproof as ep\nmodel = ep.Model({"I": "beta*I - gamma*I"}, {"beta": 0.3, "gamma": 0.1})',
     "growth = model.value(model.jacobian()[0])",
@@ -125,3 +127,34 @@ def test_a_misprint_is_one_unit_of_the_last_digit(printed, changed):
 def test_nested_summands_are_terms():
     found = [text.split(" within ")[0] for _, text in faults.summands(sp.sympify("a/(1 + b) - (c + d)*x"))]
     assert sorted(found) == ["1", "a/(b + 1)", "b", "c", "d"]
+
+
+def planted(model, state, text, factor):
+    [path] = [path for path, found in faults.summands(model.equations[state]) if found == text]
+    return faults.Term("toy", "model", state, path, text).planted_in(model, factor)
+
+
+def test_a_planted_fault_changes_its_term_and_nothing_else():
+    equations = {"S": "-force*S", "I": "force*S - g*I"}
+    model = ep.Model(equations, {"b": "1/3", "g": 1}, ["I"], {"force": "I*b"}, events={"2*g": {"S": "S/2"}})
+    faulty = planted(model, "I", "-I*g", 2)
+    assert faulty.equations == {**model.equations, "I": model.expr("force*S - 2*g*I")}
+    assert faulty.typed == {"S": "-force*S", "force": "I*b"}
+    kept = vars(model).keys() - {"equations", "typed", "_cache"}
+    assert "events" in kept and all(vars(faulty)[name] == vars(model)[name] for name in kept)
+
+
+def test_a_fault_in_a_conserved_flow_is_planted_at_both_of_its_ends():
+    equations = {"S": "m*N - b*S*I - m*S", "I": "b*S*I - (g + m)*I", "R": "g*I - m*R", "C": "g*I"}
+    values = {"b": 2, "g": 1, "m": 0.1, "N": 1}
+    model = ep.Model(equations, values, ["I"], totals={"N": "S + I + R"}, events={3: {"S": 0, "R": "R + S"}})
+    ends = {}
+    for state, rate in model.equations.items():
+        for _, text in faults.summands(rate):
+            for factor in faults.FACTORS:
+                faulty = planted(model, state, text, factor)
+                assert (faulty.totals, faulty.events) == (model.totals, model.events)
+                assert faulty.on_level_set.equations != model.on_level_set.equations
+                changed = (name for name in equations if faulty.equations[name] != model.equations[name])
+                ends[state, text] = "".join(changed)
+    assert (ends["S", "-I*S*b"], ends["R", "I*g"], ends["C", "I*g"]) == ("SI", "IR", "C")
