@@ -1,13 +1,19 @@
 """The errors that epiproof raises. Each message names the cause and the remedy."""
 
+import copyreg
 import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class ModelError(ValueError):
     """The equations, a name or a value cannot be used as given."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Unpickle without ``__init__``, since a subclass may build its message from other arguments."""
+        return vars(copyreg)["__newobj__"], (type(self), *self.args), vars(self)
 
 
 class DataError(ValueError):
