@@ -20,6 +20,7 @@ _PYTHON = re.compile(r"i?python[\d.]*|py3?|xpython", re.IGNORECASE)
 _OTHER_LANGUAGES = re.compile(r"i?r|julia.*|octave|matlab|bash|sage.*|wolfram.*|maxima", re.IGNORECASE)
 _LITERAL_DIRECTIVES = ("code", "code-block", "sourcecode", "raw", "raw-cell", "math", "eval-rst")
 _CELL_OPENING = re.compile(r"^[ >]*(?:`{3,}|~{3,}|:{3,}) *\{(?:code-cell|python)\b", re.MULTILINE)
+_CELL_OR_INCLUSION = re.compile(r"\{[{ ]*(?:code-cell|include|[ix]?py)", re.IGNORECASE)
 _JUPYTEXT_REGION = re.compile(r"(?ms)^<!-- #(region|markdown|md|raw)\b.*?^<!-- #end\1 -->$")
 _HEADER = re.compile(r"\A---\n.*?\n---\n", re.DOTALL)
 _RUN_TAGS = {"skip-execution", "raises-exception"}
@@ -148,7 +149,7 @@ def _in_json(notebook: Mapping[str, Any], page: Path) -> Iterator[Cell]:
         source = "".join(cell["source"])
         if cell["cell_type"] == "code":
             yield _cell(source, cell.get("metadata", {}), page)
-        elif cell["cell_type"] == "markdown":
+        elif cell["cell_type"] == "markdown" and _CELL_OR_INCLUSION.search(source):
             yield from _cells_of(list(_fences(source, page)), page, with_blocks=False)
 
 
