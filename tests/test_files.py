@@ -89,7 +89,7 @@ def test_a_pipe_and_a_redirected_output_are_written_in_place(capfd):
     ("line", "message"),
     [
         ("verify page.md --json model.txt", "not an earlier JSON report"),
-        ("verify page.md --json values.json", "not an earlier JSON report"),
+        ("verify page.md --json proof.json", "not an earlier JSON report"),
         ("verify page.md --junit model.xml", "not an earlier JUnit report"),
         ("verify --json _toc.yml", "not an earlier JSON report"),
         ("verify --json page.md empty.md", "a notebook"),
@@ -103,7 +103,7 @@ def test_a_pipe_and_a_redirected_output_are_written_in_place(capfd):
         ("report model.txt --html model.txt", "ends in .html"),
         ("report --html model.txt other.txt", "ends in .html"),
         ("report model.txt --html link.html", "overwrite the input"),
-        ("report model.txt --html index.html", "not an earlier HTML report"),
+        ("report other.txt --html link.html", "not an earlier HTML report"),
         ("report model.txt --html new/a.html --latex paper.tex", "not an earlier LaTeX report"),
         ("report model.txt --latex mine.tex", "mine-course.pdf exists"),
         ("new model.txt/a.md", "is not a folder"),
@@ -116,9 +116,8 @@ def test_a_file_that_holds_something_else_is_refused_before_any_work(line, messa
         "empty.md": "",
         "_toc.yml": "root: page",
         "model.txt": MODEL,
-        "values.json": '{"format": 2, "beta": 0.3}',
+        "proof.json": '{"format": 1, "holds": true, "steps": []}',
         "model.xml": '<?xml version="1.0"?>\n<sbml/>',
-        "index.html": '<!DOCTYPE html>\n<html lang="en"><title>My report</title>',
         "paper.tex": "\\documentclass[11pt]{article}\n\\title{Report on measles}\n\\author{Me}",
         "mine-course.pdf": "%PDF-1.4\n/Creator (Matplotlib v3) /CreationDate (D:2020)",
     }.items():
@@ -156,15 +155,24 @@ def test_verify_replaces_its_own_reports_together_or_not_at_all(capsys):
     assert json.loads(Path("r.json").read_text())["errors"] and "<error" in Path("r.xml").read_text()
 
 
+@pytest.mark.usefixtures("failed_run")
+@pytest.mark.parametrize("earlier", ["old", "{}", "<old/>"])
+def test_a_file_that_is_named_as_a_report_is_replaced(earlier):
+    for name in ("r.json", "r.xml"):
+        Path(name).write_text(earlier)
+    assert cli.main(["verify", "page.md", "--json", "r.json", "--junit", "r.xml"]) == 1
+    assert json.loads(Path("r.json").read_text())["errors"] and "<error" in Path("r.xml").read_text()
+
+
 def test_verify_keeps_a_file_that_a_notebook_wrote_under_the_name_of_its_report(monkeypatch):
     def run_pages(*args, **kwargs):
-        Path("r.json").write_text("[0.3]")
+        Path("out").write_text("[0.3]")
         return []
 
     Path("page.md").touch()
     monkeypatch.setattr(runner, "run_pages", run_pages)
-    assert cli.main(["verify", "page.md", "--json", "r.json"]) == 2
-    assert Path("r.json").read_text() == "[0.3]"
+    assert cli.main(["verify", "page.md", "--json", "out"]) == 2
+    assert Path("out").read_text() == "[0.3]"
 
 
 def test_report_replaces_its_own_files_together_or_not_at_all(monkeypatch, capsys):

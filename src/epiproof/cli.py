@@ -113,8 +113,11 @@ def _parser() -> argparse.ArgumentParser:
 
 def _verify(options: argparse.Namespace) -> int:
     pages = find_pages(options.paths)
-    kinds = ((options.json, "JSON report", _JSON_START), (options.junit, "JUnit report", _JUNIT_START))
-    outputs = [Output(file, kind, start) for file, kind, start in kinds if file]
+    outputs = []
+    if options.json:
+        outputs.append(Output(options.json, "JSON report", _JSON_START, (".json",)))
+    if options.junit:
+        outputs.append(Output(options.junit, "JUnit report", _JUNIT_START, (".xml",)))
     for file in (output.path for output in outputs):
         if any(name.lower().endswith(SUFFIXES) for name in (file.name, os.path.realpath(file))):
             raise UsageError(f"A report cannot go to {file}, a notebook. Name a .json or .xml file.")

@@ -1,4 +1,4 @@
-"""Write files whole or not at all, and never over a file that holds something else."""
+"""Write files whole or not at all, and never over an input."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from pathlib import Path
 
 _LONGEST_READ = 2**24
 """The bytes of an existing file in which the signature of an earlier output is sought."""
+_USERS_OWN = re.compile(rb'<(\w+:)?sbml\b|"steps"\s*:|\\documentclass')
+"""The marks of an SBML model, a certificate and a manuscript, whose names may end as those of reports do."""
 
 
 class OutputError(OSError):
@@ -29,10 +31,18 @@ class Output:
     """What it will hold, such as "JSON report"."""
     signature: bytes
     """A regular expression that matches from the start of every file of this kind, of any release."""
+    suffixes: tuple[str, ...] = ()
+    """The endings of a name that is plainly meant for this kind."""
+
+    def may_replace(self, content: bytes) -> bool:
+        """Whether a file of this name with this content is there to be replaced."""
+        if not content.strip() or re.match(self.signature, content, re.DOTALL):
+            return True
+        return _real(self.path).suffix.lower() in self.suffixes and not _USERS_OWN.search(content)
 
 
 def check_outputs(outputs: Sequence[Output], inputs: Sequence[Path]) -> None:
-    """Raise unless each output goes to its own new file, empty file, earlier output, device or pipe."""
+    """Raise unless each output goes to a place of its own, where it destroys nothing that the user needs."""
     places = [_real(output.path) for output in outputs]
     for number, (output, place) in enumerate(zip(outputs, places, strict=True)):
         path = output.path
@@ -54,7 +64,7 @@ def check_outputs(outputs: Sequence[Output], inputs: Sequence[Path]) -> None:
         if path.exists():
             with path.open("rb") as stream:
                 content = stream.read(_LONGEST_READ)
-            if content.strip() and not re.match(output.signature, content, re.DOTALL):
+            if not output.may_replace(content):
                 raise OutputError(
                     f"{path} exists and is not an earlier {output.kind} of epiproof, so it is left as it is. "
                     "Choose another name, or delete the file."

@@ -71,9 +71,10 @@ def _report(arguments: argparse.Namespace) -> None:
     if source and source.suffix.lower() != ".tex":
         raise ModelError(f"The LaTeX document cannot go to {source}. Name a file that ends in .tex.")
     figures = _figure_files(source) if source else {}
-    kinds = [(page, "HTML report", _PAGE_START), (source, "LaTeX report", _DOCUMENT_START)]
-    kinds += [(pdf, "figure", _FIGURE_START) for pdf in figures.values()]
-    check_outputs([Output(file, kind, start) for file, kind, start in kinds if file], [arguments.file])
+    outputs = [Output(page, "HTML report", _PAGE_START, (".html", ".htm"))] if page else []
+    outputs += [Output(source, "LaTeX report", _DOCUMENT_START, (".tex",))] if source else []
+    outputs += [Output(pdf, "figure", _FIGURE_START) for pdf in figures.values()]
+    check_outputs(outputs, [arguments.file])
     infected = [name for names in arguments.infected or () for name in names.replace(",", " ").split()]
     model, initial = _read(arguments.file, infected)
     if not model.infected:
