@@ -3,7 +3,6 @@
 import os
 import random
 import tracemalloc
-import zipfile
 from datetime import date, timedelta
 
 import pytest
@@ -73,7 +72,7 @@ def test_dates_across_the_columns(read):
             {"weeks": "iso", "date": "week"},
             ["2019-03-04", "2019-03-11"],
         ),
-        ("a,b,n\n2019,10,4\n2019,11,9\n", {"date": ("a", "b")}, ["2019-03-03", "2019-03-10"]),
+        ("a,b,n\n2019,14,4\n2019,15,9\n", {"date": ("a", "b")}, ["2019-03-31", "2019-04-07"]),
         ("epiweek,n\n201910,4\n201911,9\n", {}, ["2019-03-03", "2019-03-10"]),
         ("when,n\n2019-W10,4\n2019-W11,9\n", {}, ["2019-03-04", "2019-03-11"]),
         ("year_week,n\n2020-53,4\n2021-01,9\n", {"weeks": "iso"}, ["2020-12-28", "2021-01-04"]),
@@ -158,70 +157,6 @@ def test_files_with_no_year_give_days_and_no_dates(read, text, options, days):
 def test_an_ambiguous_file_names_the_argument_to_pass(read, text, options, message):
     with pytest.raises(ep.DataError, match=message):
         read(text, **options)
-
-
-def workbook(path, merged="", corner="A1", **sheets):
-    """The least that makes an .xlsx file. A date is a number in the style 1."""
-
-    def cell(row, k, value):
-        place = f'r="{chr(ord(corner[0]) + k)}{row}"'
-        if isinstance(value, str):
-            return f'<c {place} t="inlineStr"><is><t>{value}</t></is></c>' * bool(value)
-        if isinstance(value, date):
-            return f'<c {place} s="1"><v>{(value - date(1899, 12, 30)).days}</v></c>'
-        return f"<c {place}><v>{value}</v></c>"
-
-    main = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
-    kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
-
-    def links(targets, kind):
-        listed = (
-            f'<Relationship Id="r{k}" Type="{kinds}/{kind}" Target="{t}"/>' for k, t in enumerate(targets)
-        )
-        return f"<Relationships>{''.join(listed)}</Relationships>"
-
-    with zipfile.ZipFile(path, "w") as file:
-        listed = "".join(
-            f'<sheet name="{name}" sheetId="{k + 1}" r:id="r{k}"/>' for k, name in enumerate(sheets)
-        )
-        file.writestr("_rels/.rels", links(["xl/workbook.xml"], "officeDocument"))
-        file.writestr(
-            "xl/workbook.xml", f'<workbook {main} xmlns:r="{kinds}"><sheets>{listed}</sheets></workbook>'
-        )
-        file.writestr(
-            "xl/_rels/workbook.xml.rels", links([f"worksheets/{n}.xml" for n in sheets], "worksheet")
-        )
-        styles = '<cellXfs><xf numFmtId="0"/><xf numFmtId="14"/></cellXfs>'
-        file.writestr("xl/styles.xml", f"<styleSheet {main}>{styles}</styleSheet>")
-        for name, rows in sheets.items():
-            data = "".join(
-                f'<row r="{n}">{"".join(cell(n, k, value) for k, value in enumerate(row))}</row>'
-                for n, row in enumerate(rows, int(corner[1:]))
-            )
-            merges = f'<mergeCells><mergeCell ref="{merged}"/></mergeCells>' * bool(merged)
-            xml = f"<worksheet {main}><sheetData>{data}</sheetData>{merges}</worksheet>"
-            file.writestr(f"xl/worksheets/{name}.xml", xml)
-    return path
-
-
-def test_workbooks(tmp_path):
-    path, first, second = tmp_path / "cases.xlsx", date(2020, 3, 1), date(2020, 3, 2)
-    rows = [["Weekly report"], ["date", "rate"], [first, 1.052], [second, 729]]
-    expected = (["2020-03-01", "2020-03-02"], [1.052, 729])
-    assert shown(ep.read_cases(workbook(path, Notes=[["Read me"]], Empty=[], Cases=rows))) == expected
-    workbook(path, Deaths=rows[:3], Cases=rows)
-    with pytest.raises(ep.DataError, match="sheet='Deaths'"):
-        ep.read_cases(path)
-    assert shown(ep.read_cases(path, sheet="cases")) == shown(ep.read_cases(path, sheet=1)) == expected
-    with pytest.raises(ep.DataError, match="no sheet 'Tests'"):
-        ep.read_cases(path, sheet="Tests")
-    grouped = [["place", "date", "n"], ["A", first, 1.052], ["", second, 729], ["B", first, 5]]
-    workbook(path, merged="C4:C5", corner="C3", Cases=grouped)
-    assert shown(ep.read_cases(path, where={"place": "A"})) == expected
-    with pytest.raises(ep.DataError, match=r"Row 6.*repeated from row 4"):
-        ep.read_cases(path)
-    with pytest.raises(ep.DataError, match="stray cells"):
-        ep.read_cases(workbook(path, corner="Y1000000", Cases=rows))
 
 
 def test_limits(read, monkeypatch):

@@ -15,13 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiproof.errors import DataError
-from epiproof.readers import series, tables
+from epiproof.readers import series, tables, workbooks
 from epiproof.readers.cells import is_no_report, label, quoted, read_numbers
-from epiproof.readers.dates import Conventions, read_times
+from epiproof.readers.dates import Conventions
 from epiproof.readers.layout import NotHere, Place, layout_of
 from epiproof.readers.series import MAX_ROWS as MAX_ROWS
 from epiproof.readers.tables import MAX_BYTES as MAX_BYTES
 from epiproof.readers.tables import MAX_COLUMNS as MAX_COLUMNS
+from epiproof.readers.times import TimeColumns, read_times
+from epiproof.readers.units import DAYS_IN
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,6 @@ class _Request:
     count: Place | None
     where: Mapping[Any, Any]
     missing: str
-    decimal: str | None
     conventions: Conventions
 
 
@@ -87,7 +88,9 @@ def read_cases(
     where: Mapping[Any, Any] | None = None,
     missing: str = "error",
     sheet: str | int | None = None,
+    unit: str | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool | None = None,
     year: int | None = None,
     weeks: str | None = None,
     decimal: str | None = None,
@@ -97,6 +100,7 @@ def read_cases(
 
     The encoding, the delimiter, the header, the direction of the table and the style of times and numbers are
     found from the file. Where it could mean two things, the error names the argument that settles it.
+    An argument that does not fit the file is refused.
 
     Parameters
     ----------
@@ -104,15 +108,20 @@ def read_cases(
         The file.
     date, count
         The two columns, by header in any letter case, or by position from 0. Needed where there are several.
-        ``date`` may also name the columns of (year, week) or of (year, month, day).
+        ``date`` may also name the columns of (year, week), of (year, month) or of (year, month, day).
     where
         Keep the rows that have these values, as in ``{"state": "Ohio"}``.
     missing
         ``"skip"`` leaves out the days whose count is empty or a mark such as NA. They never become zeros.
     sheet
         The sheet of a workbook, by name or by position from 0. Needed if several hold a series.
+    unit
+        What the times count, where the header does not say: ``"hour"``, ``"day"``, ``"week"``, ``"fortnight"``,
+        ``"month"``, ``"quarter"`` or ``"year"``. It overrides the header.
     dayfirst
         Whether 01/02/2020 is 1 February (``True``) or 2 January (``False``).
+    yearfirst
+        Whether 20-03-14 is 14 March 2020.
     year
         The year of the earliest row, for dates, weeks or months that have none.
     weeks
@@ -129,20 +138,28 @@ def read_cases(
     """
     _check_choice("decimal", decimal, (".", ","))
     _check_choice("dayfirst", dayfirst, (True, False))
+    _check_choice("yearfirst", yearfirst, (True, False))
+    _check_choice("unit", unit, tuple(DAYS_IN))
     _check_choice("missing", missing, ("skip", "error"))
     _check_choice("weeks", weeks, ("cdc", "iso"))
+    if dayfirst and yearfirst:
+        raise DataError("The day and the year cannot both come first. Leave out dayfirst= or yearfirst=.")
     if year is not None and not (isinstance(year, numbers.Integral) and 1000 <= year <= 9000):
         raise DataError(f"year must be a whole year such as 2020, not {year!r}.")
     where = {} if where is None else where
     if not isinstance(where, Mapping) or any(np.ndim(v) or isinstance(v, set) for v in where.values()):
         raise DataError("Give where= one value for each column, such as where={'state': 'Ohio'}.")
-    request = _Request(date, count, where, missing, decimal, Conventions(dayfirst, year, weeks))
+    request = _Request(
+        date, count, where, missing, Conventions(unit, weeks, year, dayfirst, yearfirst, decimal)
+    )
     file = Path(path).expanduser()
     try:
         if file.stat().st_size > MAX_BYTES:
             raise DataError(f"The file is over {MAX_BYTES // 10**6} MB. Save the part that you need.")
-        if tables.is_workbook(file):
-            return _from_workbook(tables.sheets(file), sheet, request)
+        if workbooks.is_workbook(file):
+            if encoding is not None:
+                raise DataError("This is a workbook, which states its own encoding. Leave out encoding=.")
+            return _from_workbook(workbooks.sheets(file), sheet, request)
         if sheet is not None:
             raise DataError("This is text, which has no sheets. Leave out sheet=.")
         return _from_text(tables.texts(file, encoding), request)
@@ -150,9 +167,9 @@ def read_cases(
         raise DataError(f"{file.name}: {error}") from None
 
 
-def _check_choice(argument: str, value: object, choices: tuple[object, object]) -> None:
+def _check_choice(argument: str, value: object, choices: tuple[object, ...]) -> None:
     if value is not None and value not in choices:
-        raise DataError(f"{argument} must be {choices[0]!r} or {choices[1]!r}, not {value!r}.")
+        raise DataError(f"{argument} must be {' or '.join(map(repr, choices))}, not {value!r}.")
 
 
 def _attempt(table: tables.Table, request: _Request) -> Cases | DataError:
@@ -183,9 +200,8 @@ def _from_workbook(sheets: list[tables.Table], sheet: str | int | None, request:
     holding = [name for name, outcome in outcomes.items() if not isinstance(outcome, NotHere)]
     if len(holding) > 1:
         names = ", ".join(map(quoted, holding))
-        raise DataError(
-            f"Several sheets could hold the series: {names}. Name one, as in sheet={holding[0]!r}."
-        )
+        best = min(holding, key=lambda name: isinstance(outcomes[name], DataError))
+        raise DataError(f"Several sheets could hold the series: {names}. Name one, as in sheet={best!r}.")
     if holding and isinstance(found := outcomes[holding[0]], Cases):
         return found
     raise DataError(
@@ -209,9 +225,8 @@ def _read(table: tables.Table, request: _Request) -> Cases:
 
 
 def _parsed(selection: series.Selection, cells: series.Series, request: _Request) -> Cases:
-    layout, delimiter = selection.layout, selection.table.delimiter
-    heading = " ".join(layout.header[k] for k in layout.time.values())
-    times = read_times(cells.times, heading, request.conventions, delimiter)
+    table, given = selection.table, request.conventions
+    times = read_times(TimeColumns(cells.times, cells.heading, cells.hints, table.epoch, given))
     row_of: dict[Any, int] = {}
     for row in cells.counts:
         if (first := row_of.setdefault(times[row], row)) != row:
@@ -224,7 +239,7 @@ def _parsed(selection: series.Selection, cells: series.Series, request: _Request
         row, text = next(cell for cell in cells.counts.items() if cell[0] not in reported)
         fault = f"{quoted(text)} is not a number" if text else "the count is empty, which is not a number"
         raise DataError(f"Row {row}: {fault}. Pass missing='skip' to leave out the days without a report.")
-    counts = read_numbers(reported, request.decimal, delimiter)
+    counts = read_numbers(reported, given.decimal, table.delimiter)
     kept = tuple(sorted(time for time, row in row_of.items() if row in reported))
     values = np.array([counts[row_of[time]] for time in kept])
     return Cases(kept, values) if isinstance(kept[0], datetime.date) else Cases((), values, kept)

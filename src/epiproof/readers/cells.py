@@ -31,6 +31,10 @@ _NUMBER_SHAPES = {
 _LONGEST_CELL = 60
 
 
+class Undecided(DataError):
+    """The cells have several readings, and the message names the argument that picks one."""
+
+
 def quoted(text: str) -> str:
     """A cell as a message shows it."""
     return repr(text if len(text) <= _LONGEST_CELL else text[:_LONGEST_CELL] + "...")

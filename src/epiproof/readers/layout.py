@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from epiproof.errors import DataError
 from epiproof.readers.cells import is_no_report, label, looks_like_number, quoted, tidied
-from epiproof.readers.dates import is_day_dot_month, kind_of, starts_like_data, unit_of
+from epiproof.readers.dates import is_day_dot_month, kind_of, starts_like_data
 from epiproof.readers.tables import ALIGNED, SPACE, Table
+from epiproof.readers.units import unit_in, unit_of
 
 SAMPLE_ROWS = 200
 """The layout is told from this many rows, and the column of counts from this many rows of the series."""
@@ -24,7 +25,11 @@ _TIME_HEADER = re.compile(r"date|day|time|week|year|datum|fecha|日期|时间")
 _COUNT_HEADER = re.compile(r"case|confirmed|cumulative|counts?\b|incidence|病例|确诊|累计")
 _LIKELY_COUNT = re.compile(r"cas[io]|fälle|positiv|infect|total|value")
 _CODE_HEADER = re.compile(r"code|fips|\bid\b|_id|zip|\blat|\blon|pop")
-_PARTS = (("year", "month", "day"), ("year", "week"), ("year", "month"), ("year", "day"), ("month", "day"))
+_PARTS = (
+    ("year", "month", "day"),
+    *(("year", unit) for unit in ("week", "fortnight", "month", "quarter", "day")),
+    ("month", "day"),
+)
 """Columns that make one date together, the most exact first."""
 _ROWS_ABOVE_WIDE_HEADER = 30
 
@@ -48,8 +53,9 @@ class Layout(NamedTuple):
 
     def name(self, k: int) -> str:
         """Column ``k`` as an argument would name it."""
-        is_unique = self.header[k] and self.header.count(self.header[k]) == 1
-        return quoted(self.header[k]) if is_unique else str(k)
+        name = self.header[k]
+        is_unique = name and [*map(label, self.header)].count(label(name)) == 1
+        return repr(name) if is_unique and quoted(name) == repr(name) else str(k)
 
     def listed(self, places: Sequence[int]) -> str:
         """Columns, for a message."""
@@ -91,7 +97,10 @@ def layout_of(table: Table, date: Place | Sequence[Place] | None) -> Layout:
     opening = dict(islice(((line, cells) for line, cells in tidy if any(cells)), SAMPLE_ROWS))
     rows = {line: cells for line, cells in opening.items() if not is_blank(cells)}
     is_spaced = table.delimiter in (SPACE, ALIGNED)
-    if wide := _wide(rows):
+    # In a table whose times run across, date= can only name the head of their row.
+    if (wide := _wide(rows)) and (
+        date in (None, 0) or label(str(date)) in map(label, wide.header[: min(wide.across)][:1])
+    ):
         return wide._replace(width=len(wide.header) if is_spaced else None)
 
     header, top = _header(rows)
@@ -117,7 +126,7 @@ def _wide(rows: Rows) -> Layout | None:
         header = rows[line]
         # R puts an X before a name that starts with a digit.
         names = [re.sub(r"^X(?=\d)", "", cell) for cell in header]
-        across = {k: name for k, name in enumerate(names) if kind_of(name)}
+        across = {k: name for k, name in enumerate(names) if kind_of(name) not in (None, "season")}
         is_first = all(sum(map(bool, cells)) < 3 for cells in islice(rows.values(), position))
         if len(across) < 2 and is_first:
             across = _numbered_columns(names)
@@ -235,15 +244,19 @@ def _time_columns(
 ) -> dict[str, int]:
     units = [unit_of(name) for name in layout.header]
     kinds = [_holds_times(cells) for cells in columns]
+    if "month" in units and "day" not in units:
+        are_days = [all(len(cell) <= 2 for cell in cells[:3]) for cells in columns]
+        units = ["day" if unit == "date" and are_days[k] else unit for k, unit in enumerate(units)]
     plain = {
         unit: k for k, unit in reversed(list(enumerate(units))) if unit and not kinds[k] and any(columns[k])
     }
     parts = next(({unit: plain[unit] for unit in each} for each in _PARTS if set(each) <= set(plain)), {})
-    if "week" in parts and all(re.fullmatch(r"\d{6}", cell) for cell in columns[parts["week"]][:3]):
-        parts = {"week": parts["week"]}
+    for unit, k in list(parts.items())[1:]:
+        if all(re.fullmatch(r"\d{4}[.,]?\d\d?", cell) for cell in columns[k][:3]):  # it holds the year too
+            parts = {unit: k}
 
     if isinstance(date, list | tuple) and len(date) != 1:
-        return _named_parts([layout.find(each, "date") for each in date], units)
+        return _named_parts([layout.find(each, "date") for each in date], units, layout.header)
     if date is not None:
         k = layout.find(date[0] if isinstance(date, list | tuple) else date, "date")  # type: ignore[arg-type]
         return parts if k in parts.values() else {units[k] or "date": k}
@@ -255,10 +268,12 @@ def _time_columns(
     if not found and parts:
         return parts
     found = found or [k for k in everything if "yearless" in kinds[k] and (units[k] or k == 0 or not plain)]
+    found = found or [k for k in everything if "quarter" in kinds[k]]
     found = found or [k for k in plain.values() if any(map(looks_like_number, columns[k]))]
     found = found or [
         k for k in everything if (k == 0 or not layout.header[k]) and is_day_dot_month(columns[k])
     ]
+    found = found or [k for k in everything if "season" in kinds[k]]
     if len(found) == 1:
         return {units[found[0]] or "date": found[0]}
     if found:
@@ -267,23 +282,25 @@ def _time_columns(
             f"Several columns could hold the dates: {layout.listed(found)}. "
             f"Name one or give its position, as in date={layout.name(found[0])}."
         )
+    numeric = [k for k in everything if any(map(looks_like_number, columns[k]))]
+    likeliest = min(numeric, key=lambda k: not unit_in(layout.header[k]), default=0)
     raise NotHere(
         f"No column holds dates. The columns are {layout.listed(everything)}. "
-        f"If one holds day numbers or years, pass it, as in date={layout.name(0)}. "
+        f"If one numbers the times, pass it, as in date={layout.name(likeliest)}. "
         "For a date in parts, pass the columns of (year, week) or of (year, month, day)."
     )
 
 
-def _named_parts(places: list[int], units: list[str | None]) -> dict[str, int]:
-    """By their headers where these tell, and otherwise as (year, week) or (year, month, day)."""
-    by_header = {units[k]: k for k in places}
-    possible = [each for each in _PARTS if len(each) == len(set(places)) == len(places)]
-    if not possible:
-        raise DataError("Give date= one column, or the columns of (year, week) or of (year, month, day).")
-    for each in possible:
-        if set(each) == set(by_header):
-            return {unit: by_header[unit] for unit in each}
-    return dict(zip(possible[0], places, strict=True))
+def _named_parts(places: list[int], units: list[str | None], header: list[str]) -> dict[str, int]:
+    """By their headers where these tell, and otherwise as (year, period) or (year, month, day)."""
+    said = {k: unit for k in places if (unit := unit_in(header[k]) or units[k]) not in (None, "time", "date")}
+    for parts in (_PARTS[0], ("year", "period"), *_PARTS[1:]):
+        if len(parts) == len(set(places)) == len(places) and len(set(said.values()) & set(parts)) == len(
+            said
+        ):
+            by_header, others = {unit: k for k, unit in said.items()}, (k for k in places if k not in said)
+            return {unit: by_header[unit] if unit in by_header else next(others) for unit in parts}
+    raise DataError("Give date= one column, or the columns of (year, week) or of (year, month, day).")
 
 
 def count_column(layout: Layout, sample: list[list[str]], count: Place | None, taken: Sequence[int]) -> int:
@@ -320,6 +337,11 @@ def count_column(layout: Layout, sample: list[list[str]], count: Place | None, t
         f"Several columns could hold the counts: {layout.listed(found)}. "
         f"Name one or give its position, as in count={layout.name(likeliest)}."
     )
+
+
+def names_counts(header: str) -> bool:
+    """Whether a header is that of counts, and so not of a code that tells series apart."""
+    return bool(re.search("death|tests|recovered|死亡", label(header)) or _COUNT_HEADER.search(label(header)))
 
 
 def _unlike_a_count(name: str) -> tuple[bool, ...]:

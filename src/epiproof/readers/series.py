@@ -7,19 +7,21 @@ import numbers
 import re
 from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
-from itertools import chain, islice, pairwise
+from itertools import chain, islice, pairwise, takewhile
 from typing import NamedTuple
 
 from epiproof.errors import DataError
 from epiproof.readers.cells import Column, is_no_report, label, looks_like_number, quoted, tidied
-from epiproof.readers.dates import looks_like_date, starts_like_data, unit_of
-from epiproof.readers.layout import SAMPLE_ROWS, Layout, NotHere, Place, count_column, is_blank
+from epiproof.readers.dates import looks_like_date, starts_like_data
+from epiproof.readers.layout import SAMPLE_ROWS, Layout, NotHere, Place, count_column, is_blank, names_counts
 from epiproof.readers.tables import Row, Table
+from epiproof.readers.units import unit_in, unit_of, units_hinted
 
 MAX_ROWS = 2_000_000
 """In the series that is kept. The file may have any number."""
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum|合计|总计):?")
+_NO_HEADER = re.compile(r"[\W\d]*|Unnamed: \d+|[VX]\d+")
 _LABELS_TO_LIST = 5_000
 
 
@@ -29,6 +31,9 @@ class Series(NamedTuple):
     times: Mapping[str, Column]
     """By unit."""
     counts: Column
+    heading: str
+    """What stands at the head of the times. The name that a program gives an unnamed column is left out."""
+    hints: set[str]
 
 
 class Selection:
@@ -63,6 +68,12 @@ class Selection:
                 if cells != self.layout.header and (cells[0][:1].isalnum() or not is_blank(cells)):
                     yield line, cells
 
+    def hints(self, first: list[str]) -> set[str]:
+        """The units of time that the titles, the headers, a row of units or the first row of the series mention."""
+        above = [cells for _, cells in takewhile(lambda row: row[0] <= self.layout.top, self.table.rows())]
+        below = [cells for cells in above[-1:] if tidied(cells[0]) != self.layout.header[0]]
+        return units_hinted(chain(*above), [*chain(first, *below)])
+
     def nothing_kept(self) -> DataError:
         """The error for a selection without rows, with the values that the table does have."""
         seen: dict[int, dict[str, None]] = {k: {} for k in self.where}
@@ -93,11 +104,17 @@ class Selection:
         one, other = islice(pair, 2)
         layout = self.layout
         times = {*layout.time.values(), *layout.across}
-        if len(layout.time) == 1 and not looks_like_date(one[min(times)]):
-            fault += " If the time is in other columns, or in several, name them with date=."
         differing = [k for k, (a, b) in enumerate(zip(one, other, strict=False)) if a != b and k not in times]
         names = [k for k in differing if _is_name(one[k]) or _is_name(other[k])]
-        codes = [k for k in differing if layout.across or len(differing) > 1]
+        codes = [
+            k
+            for k in differing
+            if (layout.across or len(differing) > 1) and not names_counts("".join(layout.header[k : k + 1]))
+        ]
+        if len(layout.time) == 1 and not looks_like_date(one[min(times)]):
+            parts = "".join(f"({layout.name(min(times))}, {layout.name(k)})" for k in codes[:1] if not names)
+            example = f"date={parts}" if parts and "year" in layout.time else ""
+            fault += f" If the time is in other columns, or in several, name them with {example or 'date='}."
         if not (names or codes):
             return DataError(
                 f"{fault} Keep one row for each: delete one, or add them up. "
@@ -155,7 +172,12 @@ def across(selection: Selection) -> Series:
     # A damaged date between the others must be refused, and not passed over.
     places = range(min(layout.across), max(layout.across) + 1)
     heads = {k + 1: layout.across.get(k, layout.header[k]) for k in places if layout.header[k] or cells[k]}
-    return Series({unit_of(layout.header[0]) or "date": heads}, {k: cells[k - 1] for k in heads})
+    counts = {k: "" if (line, k - 1) in selection.table.copied else cells[k - 1] for k in heads}
+    # The corner heads the times if it names a unit, but not in a table of weeks or months by year.
+    are_years = all(re.fullmatch(r"(1[5-9]|20)\d\d", head) for head in heads.values())
+    corner = layout.header[0] if min(layout.across) and not are_years else ""
+    heading = corner if unit_in(corner) or unit_of(corner) else ""
+    return Series({"date": heads}, counts, heading, selection.hints(cells[: min(layout.across)]))
 
 
 def down(selection: Selection, count: Place | None) -> Series:
@@ -189,6 +211,7 @@ def _gathered(selection: Selection, rows: Iterator[Row], place: int, shortest: i
     counts: dict[int, str] = {}
     line_of: dict[str, int] = {}
     foot: list[int] = []
+    hints: set[str] = set()
     for line, cells in rows:
         if len(cells) > min(shortest, named):
             _check_alignment(line, cells, shortest, named, selection.table.delimiter)
@@ -200,9 +223,11 @@ def _gathered(selection: Selection, rows: Iterator[Row], place: int, shortest: i
             foot.clear()
             if (first := line_of.setdefault(time, line)) != line and starts_like_data(time):
                 raise repeated(selection, time, first, line)
+        if not counts:
+            hints = selection.hints(cells)
         for unit, k in layout.time.items():
             times[unit][line] = cells[k]
-        counts[line] = cells[place]
+        counts[line] = "" if (line, place) in selection.table.copied else cells[place]
         if len(counts) > MAX_ROWS:
             raise DataError(f"The series is over {MAX_ROWS:,} rows long. Pick a part of it with where=.")
     for column in (counts, *times.values()):
@@ -210,7 +235,8 @@ def _gathered(selection: Selection, rows: Iterator[Row], place: int, shortest: i
             del column[line]
     if not counts:
         raise selection.nothing_kept()
-    return Series(times, counts)
+    heading = " ".join(layout.header[k] for k in places)
+    return Series(times, counts, "" if _NO_HEADER.fullmatch(heading) else heading, hints)
 
 
 def repeated(selection: Selection, time: object, first: int, second: int) -> DataError:

@@ -6,8 +6,7 @@ import codecs
 import csv
 import datetime
 import re
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -20,15 +19,14 @@ from epiproof.readers.dates import CLOCK, kind_of, looks_like_date
 MAX_BYTES = 500_000_000
 """Of a file, and of a workbook once it is unpacked."""
 MAX_COLUMNS = 20_000
-MAX_CELLS = 20_000_000
-"""In the rectangle around a sheet's cells. A sheet is held whole."""
+SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 
 SPACE, ALIGNED = " ", "  "
 """Delimiters: any run of spaces, and a run of two or more."""
 _DELIMITERS = ",;\t|"
 _LINES_TO_FIND_DELIMITER = 200
 _LONGEST_LINE = 1_000_000
-_CHUNK = 1 << 18
+CHUNK = 1 << 18
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
@@ -54,12 +52,10 @@ class Table(NamedTuple):
     name: str
     delimiter: str
     rows: Callable[[], Iterator[Row]]
-
-
-def is_workbook(path: Path) -> bool:
-    """By its first bytes, whatever its name."""
-    with path.open("rb") as file:
-        return file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+    copied: Container[tuple[int, int]] = ()
+    """Among the rows read so far, each row and column that only repeats a merged cell, and so is no count."""
+    epoch: datetime.date = SPREADSHEET_EPOCH
+    """Day 0 of the dates that a spreadsheet shows as plain numbers."""
 
 
 def texts(path: Path, encoding: str | None) -> list[Table]:
@@ -86,7 +82,7 @@ def _check_format(opening: str) -> None:
 
 def _chunks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
-        yield from iter(partial(file.read, _CHUNK), b"")
+        yield from iter(partial(file.read, CHUNK), b"")
 
 
 def _encodings(path: Path, encoding: str | None) -> list[str]:
@@ -116,7 +112,7 @@ def _is_mostly_utf8(path: Path) -> bool:
 def _decodes(path: Path, encoding: str) -> bool:
     try:
         with path.open(encoding=encoding) as file:
-            while file.read(_CHUNK):
+            while file.read(CHUNK):
                 pass
     except UnicodeError:
         return False
@@ -186,75 +182,3 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
         if "\uffff" in line or any(map(looks_like_date, parts)) or sum(map(looks_like_number, parts)) > 1:
             return True
     return False
-
-
-def sheets(path: Path) -> list[Table]:
-    """Each sheet of a workbook. It is loaded when its rows are first asked for."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
-
-    unreadable = "This is an archive, or a damaged or locked workbook. Save the sheet as CSV."
-
-    def rows(name: str) -> Iterator[Row]:
-        if name not in loaded:
-            loaded.clear()
-            try:
-                loaded[name] = book.get_sheet_by_name(name)
-            except CalamineError:
-                raise DataError(unreadable) from None
-        return _sheet_rows(loaded[name])
-
-    loaded: dict[str, Any] = {}
-    try:
-        if zipfile.is_zipfile(path):
-            _check_unpacked_size(path)
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-    except (CalamineError, zipfile.BadZipFile, RuntimeError, NotImplementedError):
-        raise DataError(unreadable) from None
-    names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    return [Table(name, "\t", partial(rows, name)) for name in names]
-
-
-def _check_unpacked_size(path: Path) -> None:
-    """One stray cell in a far corner would make the library allocate all the cells up to it."""
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise DataError(f"The workbook unpacks to over {MAX_BYTES // 10**6} MB. Save the sheet as CSV.")
-        for name in (name for name in archive.namelist() if "worksheets/" in name):
-            width = height = 0
-            with archive.open(name) as member:
-                while text := member.read(_CHUNK) + member.readline(200):
-                    filled = re.findall(rb'\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>', text)
-                    for letters in {letters for letters, _ in filled}:
-                        width = max(width, sum((c - 64) * 26**k for k, c in enumerate(letters[::-1])))
-                    height = max([height, *(int(row) for _, row in filled)])
-            if width * height > MAX_CELLS:
-                raise DataError(
-                    f"A sheet spans {height:,} rows and {width:,} columns. Delete stray cells, or save it as CSV."
-                )
-
-
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
-    """A label that is merged over several rows belongs to each of them."""
-    if not sheet.height:
-        return
-    left = sheet.start[1]
-    merged = {(top, column - left): bottom for (top, column), (bottom, _) in sheet.merged_cell_ranges or ()}
-    carried: dict[int, tuple[int, str]] = {}
-    for row, values in enumerate(sheet.iter_rows()):
-        cells = [_cell_text(value) for value in values]
-        for k, text in enumerate(cells if merged else ()):
-            if (row, k) in merged and not looks_like_number(text):
-                carried[k] = merged[row, k], text
-            elif k in carried and row <= carried[k][0]:
-                cells[k] = carried[k][1]
-        yield row + 1, cells
-
-
-def _cell_text(value: object) -> str:
-    """A stored 1.052 is written 1.0520, so that its point cannot be taken to set off thousands."""
-    if isinstance(value, datetime.date):
-        return value.isoformat()
-    if isinstance(value, float):
-        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value).removesuffix(".0"))
-    return str(value).translate(TO_ASCII)
