@@ -1,5 +1,6 @@
 """Fixtures for the command line, for small notebooks, and for the built site in Chromium."""
 
+import logging
 import subprocess
 import sys
 import threading
@@ -12,6 +13,19 @@ PATIENCE = 60_000
 """Milliseconds to wait for the browser. It guards against a hang, and is no test of speed."""
 CHROMIUM_FLAGS = ["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 """Other hosts are cut off here, because Playwright's own request filter turns the browser's cache off."""
+
+
+@pytest.fixture(autouse=True)
+def report_failures():
+    """The unexpected errors that a report has survived. The test fails if any is left here."""
+    errors, log, handler = [], logging.getLogger("epiproof.report"), logging.Handler()
+    handler.emit = lambda record: errors.append(record.exc_info[1])
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    yield errors
+    log.removeHandler(handler)
+    if errors:
+        raise errors[0]
 
 
 @pytest.fixture

@@ -86,9 +86,12 @@ def invariant_region(model: Model, bounds: Any, given: Any = ()) -> Evidence:
     zeros = (*states, *_time(model))
     checks = []
     for x, f in zip(model.state_symbols, model.equations.values(), strict=True):
+        what, inflow = rf"${latex(x)}' \ge 0$ where ${latex(x)} = 0$", f.xreplace({x: sp.S.Zero})
         on_face = [c._replace(expr=c.expr.xreplace({x: sp.S.Zero})) for c in inside]
-        what = rf"${latex(x)}' \ge 0$ where ${latex(x)} = 0$"
-        found = nonnegative(f.xreplace({x: sp.S.Zero}), on_face, may_vanish=zeros, what=what)
+        if not (assumed or faces) and _has_no_minus(inflow):
+            found = Evidence(True, "exact", what)
+        else:
+            found = nonnegative(inflow, on_face, may_vanish=zeros, what=what)
         if found.holds is None and levels:  # The conserved totals may exclude this face.
             found = replace(found, holds=positive(x, inside, may_vanish=zeros).holds or None)
         checks.append(_unless_it_slips(found, f, {x: sp.S.Zero}, on_face, states))
@@ -112,6 +115,18 @@ def invariant_region(model: Model, bounds: Any, given: Any = ()) -> Evidence:
                 checks.append(nonnegative(after, inside, may_vanish=zeros, what=what))
     result = all_of("The region is positively invariant", checks)
     return as_instance(result) if has_floats([bounds, given]) else result
+
+
+def _has_no_minus(expr: sp.Expr) -> bool:
+    """Whether ``expr`` only adds, multiplies and divides symbols and numbers that are not negative.
+
+    Its sign then needs no common denominator, which for a force of infection over many groups is enormous.
+    """
+    if expr.is_Add or expr.is_Mul:
+        return all(map(_has_no_minus, expr.args))
+    if expr.is_Pow and expr.exp.is_Integer:
+        return _has_no_minus(expr.base)
+    return bool(expr.is_Symbol or (expr.is_Rational and expr >= 0))
 
 
 def _unless_it_slips(

@@ -45,6 +45,8 @@ _PARTS: dict[str, Part] = {
     EQUILIBRIA: equilibria_part,
     DIAGRAM: diagram_part,
 }
+_RESERVE = 0.1
+"""This much of the time is kept for a part that stops late, and for writing the text."""
 _FIRST = (EQUATIONS, DISEASE_FREE, REPRODUCTION)
 """These parts are computed before the others, and may use most of the time that is left."""
 _FIRST_SHARE = 0.8
@@ -56,7 +58,7 @@ _THEOREMS_SHARE = 0.7
 
 def analyse(request: Request, found: Findings, seconds: float) -> None:
     """Fill ``found``, within ``seconds`` of processor time."""
-    deadline = budget.clock() + seconds
+    deadline = budget.clock() + (1 - _RESERVE) * seconds
     for title in sorted(_PARTS, key=lambda title: title not in _FIRST):
         if _is_wanted(title, request, found):
             share = (_FIRST_SHARE if title in _FIRST else _SHARE) * (deadline - budget.clock())

@@ -29,6 +29,8 @@ Spans = list[tuple[float, State]]
 
 _ITERATIONS = 50
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_VISIBLE = 1e-4
+"""The relative difference between a stage and its history that is worth a sentence."""
 _ROUNDED = 1e-2
 """The relative error that is allowed in the outflow of a stage, whose survival may be typed as a rounded number."""
 
@@ -63,7 +65,7 @@ def history(model: Model, start: State, section: Section) -> Callable[[float], S
     section.add(f"Before time 0, every {which} is taken to be at its initial value.")
     for stage in stages:
         stock = _stock(model, stage, spans or [(math.inf, start)])
-        if not math.isclose(stock, start[stage.name], rel_tol=1e-6):
+        if not _is_full(model, stage, stock, start, _VISIBLE):
             fate = f"decays at the rate {stage.decay:.4g}" if stage.decay else "stays in it for ever"
             section.add(
                 f"This history puts {as_text(stock, 4)} into the stage {stage.name}, which starts at "
@@ -103,15 +105,22 @@ def _filling(model: Model, stage: _Stage, later: Spans, start: State) -> State |
     state = next((each for each in (start, evenly) if stock(each) > least), None)
     if state is None:
         return None
-    if start[stage.name] <= least:
+    if start[stage.name] <= least or _is_full(model, stage, least, start):
         return nobody
     for _ in range(_ITERATIONS):  # The stock is nearly proportional to the infected.
-        if (added := stock(state) - least) <= 0:
-            break
-        if math.isclose(factor := (start[stage.name] - least) / added, 1, rel_tol=1e-12):
+        if _is_full(model, stage, held := stock(state), start):
             return state
+        if held <= least:
+            break
+        factor = (start[stage.name] - least) / (held - least)
         state = state | {name: factor * state[name] for name in model.infected}
     return None
+
+
+def _is_full(model: Model, stage: _Stage, stock: float, start: State, error: float = 1e-12) -> bool:
+    """Whether ``stock`` is the initial value of a stage, within an ``error`` relative to that or to the first cases."""
+    cases = sum(abs(start[name]) for name in model.infected)
+    return math.isclose(stock, start[stage.name], rel_tol=error, abs_tol=error * cases)
 
 
 def _stock(model: Model, stage: _Stage, spans: Spans) -> float:

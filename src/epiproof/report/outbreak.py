@@ -9,12 +9,14 @@ from functools import partial
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from epiproof import budget
 from epiproof.errors import ConvergenceError, UndecidedError
 from epiproof.formatting import as_text
 from epiproof.model import Array, Model
 from epiproof.numeric.simulation.solution import Solution, simulate
+from epiproof.parser import TIME
 from epiproof.report.findings import REPRODUCTION, Course, Findings
 from epiproof.report.history import history
 from epiproof.report.horizon import POINTS, changes, first_horizon
@@ -41,7 +43,8 @@ def course_part(request: Request, found: Findings, section: Section) -> None:
     if request.initial is None:
         raise DoesNotApply(f"It needs an initial condition, as in initial={{{model.states[0]!r}: ..., ...}}.")
     start = {name: float(value) for name, value in request.initial.items()}
-    counted, counter = _with_counter(model, found.r0.new_infections if found.r0 else {})
+    incidence = _incidence(model, found.r0.new_infections) if found.r0 else None
+    counted, counter = _with_counter(model, incidence or sp.S.Zero)
     past, first = history(model, start, section), start | {counter: 0.0}
 
     def run(times: Array) -> Solution:
@@ -61,7 +64,7 @@ def course_part(request: Request, found: Findings, section: Section) -> None:
         name: 0.0 if has_ended and name in model.infected else whole.final[name] for name in model.states
     }
     first_cases = sum(start[name] for name in model.infected)
-    final_size = first_cases + whole.final[counter] if has_ended and found.r0 else None
+    final_size = first_cases + whole.final[counter] if has_ended and incidence is not None else None
     peak_time, peak = _peaks(model, run, whole)
     shown = run(np.linspace(0, request.t_end or _last_visible_time(model, whole), POINTS + 1))
     found.course = Course(
@@ -75,7 +78,10 @@ def course_part(request: Request, found: Findings, section: Section) -> None:
             f"{as_text(final_size - first_cases)} new infections."
         )
     elif has_ended and model.infected:
-        section.add(f"The outbreak ends. Its final size needs {found.lacking(REPRODUCTION)}.")
+        needed = (
+            "`new_infections` that are terms of the equations" if found.r0 else found.lacking(REPRODUCTION)
+        )
+        section.add(f"The outbreak ends. Its final size needs {needed}.")
     elif not is_settled:
         section.add(
             "The solution has not converged by then, so there is no final size. Pass `t_end` for another span."
@@ -93,12 +99,47 @@ def _table(start: Mapping[str, float], course: Course, last: str) -> Table:
     return Table(["", "at the start", "peak", "time of the peak", last], rows)
 
 
-def _with_counter(model: Model, new_infections: Mapping[str, sp.Expr]) -> tuple[Model, str]:
+def _incidence(model: Model, new_infections: Mapping[str, sp.Expr]) -> sp.Expr | None:
+    """The rate at which people are infected, or ``None`` if the equations lack some of the ``new_infections``.
+
+    Those are given on a constant solution. So their delays are restored, and the arrivals from an infected stage
+    of fixed length, who were counted when they entered it, are left out.
+    """
+    if not model.delays:
+        return sp.Add(*new_infections.values())
+
+    def terms(rate: sp.Expr) -> set[sp.Expr]:
+        return set(sp.Add.make_args(sp.expand_mul(rate))) - {sp.S.Zero}
+
+    def flow(term: sp.Expr) -> tuple[sp.Expr, bool]:
+        return term.as_independent(TIME, *model.state_symbols, as_Add=False)[
+            1
+        ], term.could_extract_minus_sign()
+
+    rates = {name: terms(model.equations[name]) for name in model.infected}
+    counted = []
+    for name, rate in new_infections.items():
+        leaving = {
+            flow(-term) for other in rates.keys() - {name} for term in rates[other] if term.has(AppliedUndef)
+        }
+        wanted, matched = terms(rate), set()
+        for term in rates[name]:
+            # A rate that changes with time may be given for the time of infection.
+            shifted = (model.steady(term).xreplace({TIME: TIME + delay}) for delay in (0, *model.delays))
+            if forms := wanted.intersection(map(sp.expand_mul, shifted)):
+                matched |= forms
+                counted += [] if flow(term) in leaving else [term]
+        if matched != wanted:
+            return None
+    return sp.Add(*counted)
+
+
+def _with_counter(model: Model, incidence: sp.Expr) -> tuple[Model, str]:
     """The model with a last state that counts the new infections, and that state's name."""
     counter = "cases"
     while counter in model.symbols:
         counter += "_"
-    equations = {**model.equations, counter: sp.Add(*new_infections.values())}
+    equations = {**model.equations, counter: incidence}
     return Model(equations, model.exact_parameters, model.infected, events=model.events), counter
 
 

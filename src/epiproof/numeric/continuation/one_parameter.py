@@ -178,7 +178,7 @@ class BranchProblem(CurveProblem):
         for shift in (0, 1e-3, -1e-3):
             u = self.origin.copy()
             u[-1] += shift * self.scaling.units[-1]
-            with suppress(ConvergenceError):
+            with suppress(ConvergenceError, np.linalg.LinAlgError):
                 if shift:
                     u[:-1] = solve(self.model, *self.split(u))
                 node = initial_node(self, u) if self.low[-1] <= u[-1] <= self.high[-1] else None
