@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+import functools
+import math
+from collections.abc import Sequence
+from itertools import product
+
 import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from epiproof.model import Array, Model
+
+_MAX_FLOWS = 2000
+"""A product is multiplied out if that gives at most this many terms."""
 
 
 def conserved(model: Model) -> Array:
@@ -14,35 +22,54 @@ def conserved(model: Model) -> Array:
 
     They are found from the flows that cancel between the equations, so a disguised one can be missed.
     """
-    return model.cached(conserved, lambda: _conserved(model))
+    return model.cached(conserved, lambda: _as_array(_weights(model)))
 
 
-def _conserved(model: Model) -> Array:
-    rates = [sp.Add(*_flows(f)).as_coefficients_dict() for f in model.equations.values()]
-    flows = dict.fromkeys(flow for rate in rates for flow in rate)
-    table = sp.Matrix([[rate.get(flow, 0) for rate in rates] for flow in flows])
-    basis = DomainMatrix.from_Matrix(table).to_field().nullspace(divide_last=True).to_Matrix()
-    return np.array(basis.tolist(), dtype=float).reshape(-1, len(rates))
-
-
-def _flows(rate: sp.Expr) -> list[sp.Expr]:
-    """The terms of ``rate`` with products multiplied out, as long as they stay few."""
-    if rate.is_Add:
-        return [flow for term in rate.args for flow in _flows(term)]
-    flows = [sp.S.One]
-    for factor in sp.Mul.make_args(rate):
-        parts = _flows(factor) if factor.is_Add else [factor]
-        if len(flows) * len(parts) > 200:
-            return [rate]
-        flows = [flow * part for flow in flows for part in parts]
-    return flows
+def _as_array(weights: DomainMatrix) -> Array:
+    return np.array(weights.to_Matrix().tolist(), dtype=float).reshape(weights.shape)
 
 
 def forms(model: Model) -> list[sp.Expr]:
     """The conserved totals as formulas, in echelon form, so that totals with no state in common stay apart."""
-    rows = conserved(model)
-    weights, _ = sp.Matrix(*rows.shape, [sp.nsimplify(c, rational=True) for c in rows.flat]).rref()
-    return list(weights * sp.Matrix(model.state_symbols))
+    return as_forms(_weights(model), model.state_symbols)
+
+
+def as_forms(weights: DomainMatrix, states: Sequence[sp.Symbol]) -> list[sp.Expr]:
+    """The weighted sums of ``states`` that the rows of ``weights`` span, in echelon form."""
+    return list(weights.rref()[0].to_Matrix() * sp.Matrix(states))
+
+
+def _weights(model: Model) -> DomainMatrix:
+    return model.cached(cancelling, lambda: cancelling(list(model.equations.values())))
+
+
+def cancelling(rates: Sequence[sp.Expr]) -> DomainMatrix:
+    """Rows of rational weights with which the flows in ``rates`` cancel."""
+
+    @functools.cache
+    def flows(rate: sp.Expr) -> list[tuple[sp.Rational, sp.Expr]]:
+        if rate.is_Add:
+            return [flow for term in rate.args for flow in flows(term)]
+        number, rest = rate.as_coeff_Mul(rational=True)
+        if number != 1:
+            return [(number * c, flow) for c, flow in ([(1, rest)] if rest == 1 else flows(rest))]
+        parts = [flows(factor) if factor.is_Add else [(1, factor)] for factor in sp.Mul.make_args(rate)]
+        if not 1 < math.prod(map(len, parts)) <= _MAX_FLOWS:
+            return [(number, rate)]
+        choices = (zip(*choice, strict=True) for choice in product(*parts))
+        terms = (
+            (math.prod(numbers), sp.Mul(*factors).as_coeff_Mul(rational=True)) for numbers, factors in choices
+        )
+        return [(c * more, flow) for c, (more, flow) in terms]
+
+    table: dict[sp.Expr, dict[int, sp.Rational]] = {}
+    for column, rate in enumerate(rates):
+        for number, flow in flows(rate):
+            row = table.setdefault(flow, {})
+            row[column] = row.get(column, 0) + number
+    rows = dict.fromkeys(tuple((k, c) for k, c in row.items() if c) for row in table.values())
+    entries = {(i, k): sp.QQ.convert(c) for i, row in enumerate(rows) for k, c in row}
+    return DomainMatrix.from_dok(entries, (len(rows), len(rates)), sp.QQ).nullspace(divide_last=True)
 
 
 def remedy(model: Model) -> str:

@@ -11,8 +11,8 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from epiproof.exact.linearisation import numbers
 from epiproof.exact.reproduction import populations
+from epiproof.exact.reproduction.evaluation import numbers, slopes_of
 from epiproof.model import Model
 
 _SAME = 1e-12
@@ -25,7 +25,7 @@ def ties(model: Model) -> dict[sp.Symbol, sp.Expr]:
     rates = populations.healthy_rates(model)
     for group in populations.coupled_groups(rates):
         growth = sp.Add(*(rates[x] for x in group))
-        per_head = [growth.diff(x).xreplace(found) for x in group]
+        per_head = [slope.xreplace(found) for slope in slopes_of([growth], group)]
         if all(_cancels(model, rate) for rate in per_head):
             for rate in per_head:
                 found |= _solved(model, sp.expand(rate.xreplace(found)))
@@ -42,7 +42,7 @@ def tied(model: Model, values: Mapping[sp.Symbol, sp.Expr]) -> Model:
 
 
 def _cancels(model: Model, rate: sp.Expr) -> bool:
-    if rate.has(*model.state_symbols):
+    if not rate.free_symbols.isdisjoint(model.state_symbols):
         return False
     terms = numbers(model, sp.Add.make_args(rate))
     return bool(abs(terms.sum()) <= _SAME * abs(terms).sum())

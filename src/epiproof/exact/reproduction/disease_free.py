@@ -12,15 +12,28 @@ import sympy as sp
 from epiproof import budget
 from epiproof.checker.algebra import is_zero, solve_linear
 from epiproof.errors import ModelError, UndecidedError
-from epiproof.exact.linearisation import ROUNDING, is_singular, numbers, settled, sparse_jacobian
+from epiproof.exact.linearisation import ROUNDING, is_singular, settled
 from epiproof.exact.reproduction import populations
+from epiproof.exact.reproduction.evaluation import (
+    MAX_SYMBOLIC_STATES,
+    at_values,
+    numbers,
+    slopes_of,
+    substitution,
+)
 from epiproof.exact.statements import expression
 from epiproof.model import Array, Formula, Model, piecewise
 
 MAX_SYMBOLIC_BLOCK = 6
 """The largest number of coupled states that are solved for symbolically. Larger blocks are solved numerically."""
+MAX_OPERATIONS, MAX_OPERATIONS_IF_LARGE = 1000, 40
+"""The longest formula that is kept for one state. Ageing makes the formula of each group longer than the last.
+
+The second limit holds for a model with more than ``MAX_SYMBOLIC_STATES`` infected states.
+"""
 _SIZES = (0.0, *np.logspace(-15, 15, 61))
 """The initial guesses of the numerical root finder. In each guess, all states have the same value."""
+_ROUND_OFF = 1e-12
 _OR_A_START = "Or give the initial condition of the outbreak as `initial`."
 
 
@@ -68,14 +81,25 @@ def disease_free_state(
     given = _read(model, stated or {})
     fixed = populations.fixed_states(model, given, initial)
     rates = populations.healthy_rates(model)
-    counters = [x for x in rates if x.name not in populations.healthy_states(model)]
+    entering = populations.healthy_states(model)
+    counters = [x for x in rates if x.name not in entering]
     pending = {x: f.xreplace(fixed) for x, f in rates.items() if x not in fixed}
     solved, is_formula = _solve(model, pending)
     state = {model.symbols[name]: sp.S.Zero for name in model.infected}
-    state |= solved | {x: value.xreplace(solved) for x, value in fixed.items()}
+    state |= solved | {x: _remainder(model, value, solved, is_formula) for x, value in fixed.items()}
     _check(model, state, counters, is_formula)
     named = {name: state[model.symbols[name]] for name in model.states}
     return DiseaseFree(named, is_formula, populations.is_isolated(model))
+
+
+def _remainder(
+    model: Model, value: sp.Expr, solved: Mapping[sp.Symbol, sp.Expr], is_formula: bool
+) -> sp.Expr:
+    """What a total leaves for one state. It is exactly zero if the ``solved`` states add up to the total."""
+    terms = [term.xreplace(solved) for term in sp.Add.make_args(value)]
+    sizes, left = numbers(model, terms), sp.Add(*terms)
+    is_round_off = abs(sizes.sum()) < _ROUND_OFF * abs(sizes).sum()
+    return sp.S.Zero if is_round_off and (not is_formula or is_zero(left)) else left
 
 
 def _read(model: Model, stated: Mapping[str, Formula]) -> dict[sp.Symbol, sp.Expr]:
@@ -95,11 +119,18 @@ def _read(model: Model, stated: Mapping[str, Formula]) -> dict[sp.Symbol, sp.Exp
 def _solve(model: Model, rates: Mapping[sp.Symbol, sp.Expr]) -> tuple[dict[sp.Symbol, sp.Expr], bool]:
     """The zero of ``rates``, and whether it is symbolic. The blocks of coupled states are solved in turn."""
     known: dict[sp.Symbol, sp.Expr] = {}
-    is_formula = True
+    is_formula, is_too_long = True, False
+    longest = MAX_OPERATIONS if len(model.infected) <= MAX_SYMBOLIC_STATES else MAX_OPERATIONS_IF_LARGE
     left_open: list[sp.Symbol] = []
-    while pending := {x: f.xreplace(known) for x, f in rates.items() if x not in known}:
-        block = populations.coupled_groups(pending)[0]
+    groups = populations.coupled_groups(rates)
+    while groups:
+        # The values that are known may uncouple the states of a group.
+        pending = {x: rates[x].xreplace(known) for x in sorted(groups[0], key=list(rates).index)}
+        block, *rest = populations.coupled_groups(pending)
+        groups[:1] = rest
         equations = sp.Matrix([pending[x] for x in block])
+        if is_too_long:
+            equations = at_values(model, equations)
         if equations.has(sp.nan, sp.zoo):
             raise ModelError(_not_unique(block, "the equations divide by zero there"))
         if not equations.has(*block) and numbers(model, equations).any():
@@ -115,7 +146,16 @@ def _solve(model: Model, rates: Mapping[sp.Symbol, sp.Expr]) -> tuple[dict[sp.Sy
             # Continue with an arbitrary value, so that one error lists all undetermined states.
             left_open += block
             found = [[sp.S.One] * len(block)]
-        known |= zip(block, _choose(model, equations, block, found), strict=True)
+        values = dict(zip(block, _choose(model, equations, block, found), strict=True))
+        if (
+            not is_too_long
+            and len(rates) > MAX_SYMBOLIC_BLOCK
+            and max(map(sp.count_ops, values.values())) > longest
+        ):
+            is_formula, is_too_long, values = False, True, known | values
+        if is_too_long:
+            values = {x: expression(numbers(model, [value]).item()) for x, value in values.items()}
+        known |= values
     if left_open:
         raise OpenStatesError([name for name in model.states if model.symbols[name] in left_open])
     return known, is_formula
@@ -126,10 +166,13 @@ def _check(
 ) -> None:
     """Raise unless ``state`` is a non-negative equilibrium on the level set of the totals."""
     remedy = "Check `infected` and `disease_free`. For a population that is still changing, pass `initial`."
-    for x, rate in zip(model.state_symbols, map(model.steady, model.equations.values()), strict=True):
-        terms = [term.xreplace(state) for term in sp.Add.make_args(rate)]
-        if x not in counters and sp.Tuple(*terms).has(sp.nan, sp.zoo):
-            if rate.xreplace({y: 0 for y in state if y.name in model.infected}).has(sp.nan, sp.zoo):
+    there, empty = substitution(state), populations.without_infected(model)
+    for x, rate in populations.steady_rates(model).items():
+        if x in counters:
+            continue
+        terms = list(map(there, sp.Add.make_args(rate)))
+        if sp.Tuple(*terms).has(sp.nan, sp.zoo):
+            if empty(rate).has(sp.nan, sp.zoo):
                 raise ModelError(
                     f"With no infected, {x}' divides by zero, so R0 is not defined. Add a constant to that denominator."
                 )
@@ -137,12 +180,12 @@ def _check(
                 f"Without disease the only equilibrium is the empty population, and there {x}' divides by zero. "
                 "For R0 in a population that grows or shrinks, pass the initial condition of the outbreak as `initial`."
             )
-        residual = numbers(model, terms).sum()
-        if not is_formula:  # The rounding error of each state contributes to the tolerance.
-            terms += [
-                (y * piecewise(rate).diff(y)).xreplace(state) for y in state if state[y] != 0 and rate.has(y)
-            ]
-        if x not in counters and not abs(residual) <= ROUNDING * np.nansum(abs(numbers(model, terms))):
+        if not _cancel(model, terms, terms):
+            # The rounding error of each state contributes to the tolerance.
+            slopes = slopes_of([empty(piecewise(rate))], list(state))
+            errors = [there(y * slope) for y, slope in zip(state, slopes, strict=True) if slope != 0]
+            if not is_formula and _cancel(model, terms, terms + errors):
+                continue
             fault = f"With no infected, {x}' = {settled(model, rate.xreplace(state))} is not zero"
             if x.name in model.infected:
                 raise ModelError(
@@ -156,6 +199,11 @@ def _check(
                 f"The disease-free equilibrium would have {x} = {value}, which is negative. {remedy}"
             )
     model.check_totals({x.name: value for x, value in state.items()})
+
+
+def _cancel(model: Model, terms: Sequence[sp.Expr], scales: Sequence[sp.Expr]) -> bool:
+    """Whether the sum of ``terms`` is round-off, compared with the ``scales``."""
+    return bool(abs(numbers(model, terms).sum()) <= ROUNDING * np.nansum(abs(numbers(model, scales))))
 
 
 def _by_algebra(equations: sp.Matrix, block: list[sp.Symbol]) -> list[list[sp.Expr]] | None:
@@ -183,21 +231,19 @@ def _by_algebra(equations: sp.Matrix, block: list[sp.Symbol]) -> list[list[sp.Ex
 
 
 def _by_numbers(model: Model, equations: sp.Matrix, block: list[sp.Symbol]) -> list[list[sp.Expr]] | None:
-    local = sp.symbols(f"x:{len(block)}")
-    system = model.subs(equations, model.exact_parameters).xreplace(dict(zip(block, local, strict=True)))
-    slopes = sparse_jacobian(system, local)
-    if not slopes.free_symbols:
-        matrix, inflow = (
-            numbers(model, slopes),
-            numbers(model, system.xreplace(dict.fromkeys(local, sp.S.Zero))),
-        )
+    slopes = slopes_of(equations, block)
+    if slopes.free_symbols.isdisjoint(block) or not at_values(model, slopes).free_symbols:
+        at_zero = substitution(dict.fromkeys(block, sp.S.Zero))
+        matrix, inflow = (numbers(model, each.applyfunc(at_zero)) for each in (slopes, equations))
         if is_singular(matrix):
             return None
         return [[expression(float(value)) for value in np.linalg.solve(matrix, -inflow.ravel())]]
 
     from scipy.optimize import root
 
-    entries = slopes.todok()
+    local = sp.symbols(f"x:{len(block)}")
+    system = at_values(model, equations).xreplace(dict(zip(block, local, strict=True)))
+    entries = slopes_of(system, local).todok()
     f, nonzero = sp.lambdify([local], list(system)), sp.lambdify([local], list(entries.values()))
 
     def jacobian(x: Array) -> Array:
@@ -229,7 +275,7 @@ def _choose(
     candidates = [values for values in found if (numbers(model, values) >= 0).all()]
     if len(candidates) > 1:
         slopes = (
-            numbers(model, sparse_jacobian(equations, block).xreplace(dict(zip(block, c, strict=True))))
+            numbers(model, slopes_of(equations, block).xreplace(dict(zip(block, c, strict=True))))
             for c in candidates
         )
         stable = [

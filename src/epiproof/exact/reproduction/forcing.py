@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -10,16 +11,20 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from sympy.simplify.fu import TR8
+from sympy.utilities.iterables import sift
 
 from epiproof.checker.algebra import summands
 from epiproof.errors import ModelError
 from epiproof.exact.linearisation import Copies, at_time, by_indicators
+from epiproof.exact.reproduction.evaluation import numbers, products
 from epiproof.exact.statements import expression
 from epiproof.model import Array, Model, piecewise
 from epiproof.parser import TIME
 
 MAX_CYCLES = 1000
 """The largest ratio of the common period to the longest period of a forcing term."""
+_MAX_EXPANDED = 12
+"""A rate with more terms, such as the incidence of one of many groups, is averaged inside its brackets."""
 _SEARCH_POINTS = 8192
 _WAVES = (sp.sin, sp.cos, sp.tan)
 
@@ -83,6 +88,7 @@ def averaged(model: Model, rate: sp.Expr, length: float) -> sp.Expr:
     """``rate`` with each coefficient replaced by its mean over the period ``length``."""
     copies = Copies.of(model)
     states = copies.state.keys()
+    expand = products(states)
 
     def average(expr: sp.Expr) -> sp.Expr:
         if not expr.has(TIME):
@@ -91,6 +97,12 @@ def averaged(model: Model, rate: sp.Expr, length: float) -> sp.Expr:
             return _mean(model, expr, length)
         if isinstance(expr, sp.Piecewise) and not any(pair.cond.free_symbols & states for pair in expr.args):
             return average(by_indicators(expr))
+        if (expr.is_Add or expr.is_Mul) and len(expand(expr)) > _MAX_EXPANDED:
+            if expr.is_Add:
+                return sp.Add(*map(average, expr.args))
+            steady, varying = expr.as_independent(TIME, as_Add=False)
+            if steady != 1:
+                return steady * average(varying)
         if expr.is_Add or expr.is_Mul:
             terms = (term.as_independent(*states, as_Add=False) for term in summands(expr, states))
             return sp.Add(*(average(c) * sp.Mul(*map(inside, sp.Mul.make_args(shape))) for c, shape in terms))
@@ -129,17 +141,23 @@ def _mean(model: Model, coefficient: sp.Expr, length: float) -> sp.Expr:
 def sampled(model: Model, matrix: sp.Matrix, times: Array, states: Mapping[str, Any] | None = None) -> Array:
     """The values of ``matrix`` at the ``times``, along the first axis. ``states`` gives each state at those times."""
     known = {model.symbols[name]: values for name, values in (states or {}).items()}
-    known |= {model.symbols[name]: np.float64(value) for name, value in model.parameters.items()}
-    known = {TIME: times} | known
-    local = sp.symbols(f"x:{len(known)}")
-    renaming = dict(zip(known, local, strict=True))
+    known[TIME] = known.get(TIME, times)
     entries = matrix.todok()
-    formulas = [piecewise(entry.xreplace(renaming)) for entry in entries.values()]
+    # Many entries differ only by a constant factor, so each distinct varying factor is compiled once.
+    is_constant = functools.cache(lambda part: all(p.name in model.parameters for p in part.free_symbols))
+    parts = [sift(sp.Mul.make_args(entry), is_constant, binary=True) for entry in entries.values()]
+    constants, varying = ([sp.Mul(*part[k], evaluate=False) for part in parts] for k in (0, 1))
+    distinct = sp.Tuple(*dict.fromkeys(varying))
+    used = (p for p in distinct.free_symbols if p.name in model.parameters)
+    known |= {p: np.float64(model.parameters[p.name]) for p in used}
+    local = sp.symbols(f"x:{len(known)}")
+    formulas = list(map(piecewise, distinct.xreplace(dict(zip(known, local, strict=True)))))
     result = np.zeros((len(times), *matrix.shape))
     with np.errstate(all="ignore"):
         arguments = (np.broadcast_to(value, times.shape) for value in known.values())
-        for (i, j), values in zip(entries, sp.lambdify(local, formulas, "numpy")(*arguments), strict=True):
-            result[:, i, j] = values
+        values = dict(zip(distinct, sp.lambdify(local, formulas, "numpy")(*arguments), strict=True))
+        for (i, j), constant, factor in zip(entries, numbers(model, constants).flat, varying, strict=True):
+            result[:, i, j] = constant * values[factor]
     return result
 
 

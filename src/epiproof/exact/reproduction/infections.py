@@ -17,9 +17,11 @@ from itertools import product
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.utilities.iterables import sift
 
 from epiproof.errors import ModelError
 from epiproof.exact.linearisation import Germ
+from epiproof.exact.reproduction.populations import without_infected
 from epiproof.exact.reproduction.stages import delayed_outflows, integrated, with_outflows
 from epiproof.exact.reproduction.terms import Flow, Term, as_written, flows_of, steady_term, terms_of
 from epiproof.model import Formula, piecewise
@@ -64,13 +66,13 @@ def split(germ: Germ, stated: Mapping[str, Formula] | None = None, time: sp.Expr
 
 def _read(germ: Germ, stated: Mapping[str, Formula]) -> dict[str, sp.Expr]:
     model = germ.model
-    new = dict.fromkeys(model.infected, sp.S.Zero)
+    new, empty = dict.fromkeys(model.infected, sp.S.Zero), without_infected(model)
     for name, rate in stated.items():
         if (row := model.state_name(name)) not in new:
             raise ModelError(f"`new_infections` names {name}, which is not infected. Add it to `infected`.")
         new[row] = germ.copies.plain(model.expr(rate))
-        idle = model.subs(germ.copies.steady(new[row]), dict.fromkeys(model.infected, 0))
-        if model.subs(idle, model.exact_parameters) != 0:
+        idle = empty(germ.copies.steady(new[row]))
+        if idle != 0 and model.subs(idle, model.exact_parameters) != 0:
             raise ModelError(
                 f"The new infections in {name} are not zero when nobody is infected. Check that rate."
             )
@@ -89,19 +91,28 @@ def _inferred(germ: Germ, terms: Sequence[Term]) -> list[Term]:
     transfers = _transfers(germ, flows, healthy)
     contacts = [flow for flow in flows if flow.shape.free_symbols & healthy and flow.is_gain]
     new = [term for flow in contacts if (flow.row, flow.shape) not in transfers for term in flow.terms]
+    alike = sift(terms, lambda term: term.shape)
+    found = sift(new, lambda term: term.row)
     for row, members in rows.items():
         own = [term for term in members if (row, term.shape) not in transfers]
-        found = [term for term in new if term.row == row]
-        new += _reductions(found, own)
+        reductions = _reductions(found[row], own)
+        claimed = {*found[row], *reductions}
         # A numerical coefficient cannot distinguish a transfer from a contact, so only the shape is used.
         unclaimed = [
-            t for t in members if t in own or t.coefficient.is_number or not _has_other_end(t, terms)
+            t
+            for t in members
+            if t not in claimed
+            and (
+                (row, t.shape) not in transfers
+                or t.coefficient.is_number
+                or not _has_other_end(t, alike[t.shape])
+            )
         ]
-        new += _eliminated_contacts(germ, [term for term in unclaimed if term not in new], healthy)
+        new += reductions + _eliminated_contacts(germ, unclaimed, healthy)
     if not new:
         new = [term for flow in contacts for term in flow.terms]
     # An incidence with a threshold, such as max(I - c, 0), is zero near the disease-free equilibrium.
-    is_switched_off = not any(term.shape.has(*healthy) for term in terms) and any(
+    is_switched_off = not any(term.shape.free_symbols & healthy for term in terms) and any(
         piecewise(model.equations[row]).has(sp.Piecewise) and model.steady(model.equations[row]).has(*healthy)
         for row in rows
     )
@@ -166,9 +177,10 @@ def _produced(start: str, by_shape: Mapping[sp.Expr, list[Flow]], germ: Germ) ->
 
 def _reductions(contacts: Sequence[Term], row: Sequence[Term]) -> list[Term]:
     """The negative terms that reduce an incidence, such as the second term of ``beta*S*I*(1 - m*I/(k + I))``."""
-    gains = [term.expr.free_symbols for term in contacts if term.is_gain]
-    others = (term for term in row if not term.is_gain and term not in contacts)
-    return [term for term in others if any(term.expr.free_symbols >= symbols for symbols in gains)]
+    claimed = set(contacts)
+    others = {term: term.symbols for term in row if not term.is_gain and term not in claimed}
+    gains = [term.symbols for term in contacts if term.is_gain and others]
+    return [term for term in row if term in others and any(others[term] >= symbols for symbols in gains)]
 
 
 def _eliminated_contacts(germ: Germ, row: Sequence[Term], healthy: set[sp.Symbol]) -> list[Term]:

@@ -10,14 +10,13 @@ import sympy as sp
 from epiproof.checker.algebra import factor, is_zero, summands
 from epiproof.checker.determinants import radius_formula as radius_formula
 from epiproof.errors import ModelError
-from epiproof.exact.linearisation import ROUNDING, Germ, numbers
+from epiproof.exact.linearisation import ROUNDING, Germ
+from epiproof.exact.reproduction.evaluation import MAX_SYMBOLIC_STATES, jacobian, numbers
 from epiproof.exact.reproduction.infections import Split
 from epiproof.exact.reproduction.populations import healthy_states
 from epiproof.model import Array, Model
 from epiproof.numeric.equilibria.spectrum import Linearisation
 
-MAX_SYMBOLIC_STATES = 24
-"""With more infected states than this, no formula is attempted."""
 NEAR_THRESHOLD = 1e-6
 """Within this distance of 1, R0 is not compared with the rightmost root."""
 
@@ -28,8 +27,12 @@ PERSISTING = f"V is not a non-singular M-matrix: the infected persist with no ne
 def matrices(germ: Germ, split: Split) -> tuple[sp.Matrix, sp.Matrix]:
     """F and V at the germ's point."""
     names = germ.model.infected
-    f = germ.jacobian(list(split.gains.values()), names)
-    v = f - germ.jacobian(list(split.rates.values()), names)
+    f, whole = (jacobian(germ, list(rates.values()), names) for rates in (split.gains, split.rates))
+    gains, slopes = f.todok(), whole.todok()
+    v = sp.zeros(len(names))
+    for place in gains | slopes:
+        if gains.get(place) != slopes.get(place):
+            v[place] = f[place] - whole[place]
     if len(names) > MAX_SYMBOLIC_STATES:
         return f, v
     return f.applyfunc(lambda entry: min(entry, sp.factor_terms(entry), key=sp.count_ops)), v.applyfunc(
@@ -52,7 +55,7 @@ def per_capita(germ: Germ, gains: Sequence[sp.Expr]) -> sp.Matrix:
     matrix = sp.zeros(len(columns))
     for i, rate in enumerate(gains):
         terms = summands(germ.copies.steady(rate), states)
-        slopes = germ.jacobian([rate], model.infected)
+        slopes = jacobian(germ, [rate], model.infected)
         for term in terms:
             factors = [f.as_base_exp() for f in sp.Mul.make_args(term)]
             infectious = [x for x, n in factors if x in columns and n.is_Integer and n > 0]
@@ -99,16 +102,31 @@ def radius(gains: Array, flows: Array) -> Array:
     return radii
 
 
+def may_have_formula(gains: Array, flows: Array) -> bool:
+    """False if the numbers of one irreducible block show that ``radius_formula`` must fail.
+
+    That needs a characteristic polynomial with one term after the first, or with the next two alone.
+    """
+    if len(gains) > MAX_SYMBOLIC_STATES:
+        return False
+    rows = np.flatnonzero(gains.any(axis=1))
+    roots = np.linalg.eigvals(np.linalg.solve(flows.T, gains.T)[np.ix_(rows, rows)])
+    if not roots.any():
+        return True
+    present = np.flatnonzero(abs(np.poly(roots / abs(roots).max())) > 1e-8)
+    return bool(len(present) <= 2 or present[-1] <= 2)
+
+
 def check_closed(germ: Germ) -> None:
     """Raise if an infected state's rate is not zero near the point, or an unlisted state carries infection."""
     model, copies = germ.model, germ.copies
     rates = [model.equations[name] for name in model.infected]
     for name, rate in zip(model.infected, rates, strict=True):
+        if not rate.has(sp.Piecewise):
+            continue
         smooth = germ.smooth(rate, at_values=True)
-        jump = (
-            numbers(model, [(smooth - copies.plain(rate)).xreplace(germ.point)]) if smooth.free_symbols else 0
-        )
-        if rate.has(sp.Piecewise) and np.any(np.abs(jump) > 0):
+        jump = (smooth - copies.plain(rate)).xreplace(germ.point)
+        if smooth.free_symbols and (abs(numbers(model, [jump])) > 0).any():
             raise ModelError(
                 f"{name}' jumps as the infected leave zero, "
                 "so there is no linearisation and R0 is not defined. "
@@ -127,8 +145,8 @@ def _unlisted_carriers(germ: Germ) -> list[str]:
     empty = [name for name in healthy_states(model) if germ.point.get(model.symbols[name]) == 0]
     fed = list(model.infected)
     while True:
-        slopes = germ.jacobian([model.equations[name] for name in fed], empty)
-        feeding = [name for j, name in enumerate(empty) if not all(map(is_zero, slopes[:, j]))]
+        slopes = jacobian(germ, [model.equations[name] for name in fed], empty)
+        feeding = [name for j, name in enumerate(empty) if not all(map(is_zero, slopes[:, j].values()))]
         if not set(feeding) - set(fed):
             return feeding
         fed = [*model.infected, *feeding]
@@ -137,12 +155,28 @@ def _unlisted_carriers(germ: Germ) -> list[str]:
 def blocks(germ: Germ, names: Sequence[str]) -> dict[sp.Expr, sp.Matrix]:
     """The Jacobian of the named states' own equations, at each delay."""
     rates = [germ.model.equations[name] for name in names]
-    return {delay: germ.jacobian(rates, names, delay) for delay in germ.copies.by_delay}
+    return {delay: jacobian(germ, rates, names, delay) for delay in germ.copies.by_delay}
 
 
 def rightmost(model: Model, by_delay: Mapping[sp.Expr, sp.Matrix]) -> tuple[float, float]:
     """The largest real part of a characteristic root, and the size of the rates against which it counts."""
+    return _rightmost(*_in_numbers(model, by_delay))
+
+
+def growth_of_infected(germ: Germ) -> tuple[float, float]:
+    """A rate that has the sign of the growth rate of the infected, and the size against which it counts."""
+    values, delays = _in_numbers(germ.model, blocks(germ, germ.model.infected))
+    # A cooperative delay equation grows exactly when its undelayed form does.
+    is_diagonal = (delays == 0)[:, None, None] & np.eye(values.shape[1], dtype=bool)
+    return _rightmost(values, 0 * delays if (values[~is_diagonal] >= 0).all() else delays)
+
+
+def _in_numbers(model: Model, by_delay: Mapping[sp.Expr, sp.Matrix]) -> tuple[Array, Array]:
     values = np.array([numbers(model, block) for block in by_delay.values()])
+    return values, np.array([model.value(delay) for delay in by_delay])
+
+
+def _rightmost(values: Array, delays: Array) -> tuple[float, float]:
     if not np.isfinite(values).all():
         raise ModelError(
             "The model has no finite derivative at the disease-free equilibrium, so R0 is not defined."
@@ -150,7 +184,6 @@ def rightmost(model: Model, by_delay: Mapping[sp.Expr, sp.Matrix]) -> tuple[floa
     from scipy.linalg import matrix_balance
     from scipy.sparse.csgraph import connected_components
 
-    delays = np.array([model.value(delay) for delay in by_delay])
     sizes = abs(values).sum(axis=0)
     count, labels = connected_components(sizes > 0, connection="strong")
     growth = -np.inf

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
@@ -13,7 +13,7 @@ import sympy as sp
 
 from epiproof.checker.algebra import factor, is_zero
 from epiproof.errors import ModelError, UndecidedError
-from epiproof.exact.linearisation import Germ, numbers
+from epiproof.exact.linearisation import Germ
 from epiproof.exact.reproduction import balance, forcing, infections, periodic, populations
 from epiproof.exact.reproduction import next_generation as generation
 from epiproof.exact.reproduction.disease_free import (
@@ -22,6 +22,7 @@ from epiproof.exact.reproduction.disease_free import (
     UnsettledError,
     disease_free_state,
 )
+from epiproof.exact.reproduction.evaluation import jacobian, numbers
 from epiproof.exact.reproduction.result import Reproduction, Strain
 from epiproof.model import Formula, Model, piecewise
 
@@ -120,8 +121,10 @@ def _at_start(
             raise
         return holding(populations.healthy_rates(model))
     drained = populations.drained(model, free.state)
-    if initial is not None and any(populations.read_start(model, initial)[x] for x in drained):
-        return holding(populations.healthy_rates(model))
+    if initial is not None and drained:
+        start = model.named(model.vector(initial))
+        if any(start[x.name] for x in drained):
+            return holding(populations.healthy_rates(model))
     result = _constant(model, stated, free)
     if (
         drained
@@ -148,7 +151,8 @@ def _constant(model: Model, stated: Mapping[str, Formula] | None, free: DiseaseF
     strains = []
     for block in generation.strain_blocks(f, v):
         part = np.ix_(block, block)
-        formulas = (f.extract(block, block), v.extract(block, block)) if free.is_formula else None
+        may_have_formula = free.is_formula and generation.may_have_formula(gains[part], flows[part])
+        formulas = (f.extract(block, block), v.extract(block, block)) if may_have_formula else None
         states = tuple(model.infected[k] for k in block)
         strains.append(Strain(states, float(generation.radius(gains[part], flows[part])), formulas))
     value = max((strain.value for strain in strains), default=0.0)
@@ -157,7 +161,7 @@ def _constant(model: Model, stated: Mapping[str, Formula] | None, free: DiseaseF
     unrest = generation.growth_without_disease(germ)
     if unrest and not (model.delays and value > 1 + generation.NEAR_THRESHOLD):
         raise generation.unstable_without_disease(unrest)
-    generation.check_threshold(value, *generation.rightmost(model, generation.blocks(germ, model.infected)))
+    generation.check_threshold(value, *generation.growth_of_infected(germ))
     return Reproduction(
         model,
         value,
@@ -185,30 +189,35 @@ def _disease_free(
         return disease_free_state(model, stated, initial)
     except OpenStatesError as error:
         with suppress(ModelError, UndecidedError):
-            if free := _of_any_size(model, dict(stated or {}), error.names[0]):
+            if free := _of_any_size(model, dict(stated or {}), error.names):
                 return free
         raise
 
 
-def _of_any_size(model: Model, stated: Mapping[str, Formula], first: str) -> DiseaseFree | None:
+def _of_any_size(model: Model, stated: Mapping[str, Formula], names: Sequence[str]) -> DiseaseFree | None:
     """The disease-free equilibrium with its undetermined states set to 1.
 
     The result is ``None`` if the Jacobian of the infected states depends on that choice.
     """
-    sizes = {first: sp.S.One}
+    sizes: dict[str, sp.Expr] = {}
     while True:
+        sizes |= dict.fromkeys(populations.unconnected(model, names), sp.S.One)
         try:
             free = disease_free_state(model, {**stated, **sizes})
             break
         except OpenStatesError as error:
-            sizes[error.names[0]] = sp.S.One
+            names = error.names
     rates = [model.equations[name] for name in model.infected]
-    slopes = Germ.at(model, free.state).jacobian(rates, model.infected)
+    slopes = jacobian(Germ.at(model, free.state), rates, model.infected)
     if slopes.has(sp.Piecewise):
         return None
-    for name, size in product(sizes, _OTHER_SIZES):
-        other = disease_free_state(model, {**stated, **sizes, name: size})
-        if not all(map(is_zero, Germ.at(model, other.state).jacobian(rates, model.infected) - slopes)):
+    # A smooth dependence shows when all sizes change at once. A switch may need one of them to change alone.
+    has_switch = any(piecewise(rate).has(sp.Piecewise) for rate in rates)
+    for changed, size in product([[name] for name in sizes] if has_switch else [list(sizes)], _OTHER_SIZES):
+        moved = {name: size * k for k, name in enumerate(changed, 1)}
+        other = disease_free_state(model, {**stated, **sizes, **moved})
+        others = jacobian(Germ.at(model, other.state), rates, model.infected)
+        if not all(a == b or is_zero(a - b) for a, b in zip(others, slopes, strict=True)):
             return None
     return free
 

@@ -18,6 +18,7 @@ from epiproof.checker.algebra import is_zero
 from epiproof.errors import ConvergenceError, ModelError
 from epiproof.exact.linearisation import ROUNDING, Copies, Germ, settled
 from epiproof.exact.reproduction import next_generation as generation
+from epiproof.exact.reproduction.evaluation import jacobian
 from epiproof.exact.reproduction.forcing import mesh, sampled
 from epiproof.exact.reproduction.infections import Split
 from epiproof.exact.reproduction.populations import healthy_states
@@ -39,6 +40,8 @@ _SEASONS_AND_DELAYS = (
     "The uninfected states have both seasons and delays, and their periodic solution is not computed. "
     "Pass time= for the rates frozen at one time."
 )
+_SAFE_EXPONENT = 20.0
+"""The exponential of a matrix with a smaller norm needs no rescaling."""
 _GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 _MAGNUS = 0.25 + np.array([[1, -1], [-1, 1]]) * math.sqrt(3) / 6
 """The weights of the commutator-free Magnus method of order 4, at the two Gauss points."""
@@ -141,8 +144,8 @@ def radius(orbit: Orbit, split: Split, names: Sequence[str], guess: float) -> fl
     """The periodic reproduction number of the subsystem of the named infected states."""
     model, germ = orbit.model, orbit.germ
     rates = [split.rates[name] for name in names]
-    whole = {delay: germ.jacobian(rates, names, delay) for delay in germ.copies.by_delay}
-    gains = germ.jacobian([split.gains[name] for name in names], names)
+    whole = {delay: jacobian(germ, rates, names, delay) for delay in germ.copies.by_delay}
+    gains = jacobian(germ, [split.gains[name] for name in names], names)
     delayed = {delay: block for delay, block in whole.items() if delay != 0 and block.values()}
     if not delayed:
         return _floquet_radius(orbit, gains, gains - whole[0], guess)
@@ -210,7 +213,9 @@ def _log_multiplier(exponents: Array) -> float:
     from scipy.linalg import expm
 
     size = exponents.shape[1]
-    shifts = np.linalg.eigvals(exponents).real.max(axis=1)
+    shifts = np.zeros(len(exponents))
+    is_large = abs(exponents).sum(axis=2).max(axis=1) > _SAFE_EXPONENT
+    shifts[is_large] = np.linalg.eigvals(exponents[is_large]).real.max(axis=1)
     factors = expm(exponents - shifts[:, None, None] * np.eye(size))
     total = shifts.sum()
     while len(factors) > 1:

@@ -7,35 +7,69 @@ gives it, a sum of states that only infection can fill is zero.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
 
 from epiproof import totals
-from epiproof.checker.algebra import summands
 from epiproof.errors import ModelError
-from epiproof.exact.linearisation import Copies, numbers, settled
+from epiproof.exact.linearisation import Copies, settled
+from epiproof.exact.reproduction.evaluation import is_outflow, numbers, products, slopes_of, substitution
 from epiproof.model import Model, exact_number, piecewise
-from epiproof.numeric.totals import forms
+from epiproof.numeric.totals import as_forms, cancelling, forms
 
 
 def healthy_states(model: Model) -> list[str]:
     """The uninfected states that occur in some right-hand side. This excludes counters such as cumulative cases."""
-    entering = set().union(*(model.steady(f).free_symbols for f in model.equations.values()))
+    entering = model.cached(healthy_states, lambda: _leaves(steady_rates(model).values()))
     return [name for name in model.states if name not in model.infected and model.symbols[name] in entering]
+
+
+def _leaves(formulas: Iterable[sp.Expr]) -> set[sp.Symbol]:
+    parts = {
+        part for formula in formulas for term in sp.Add.make_args(formula) for part in sp.Mul.make_args(term)
+    }
+    return set().union(*(part.free_symbols for part in parts))
+
+
+def steady_rates(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
+    """The right-hand sides on a constant solution."""
+
+    def build() -> dict[sp.Symbol, sp.Expr]:
+        rates = map(substitution(_present(model)), model.equations.values())
+        return dict(zip(model.state_symbols, rates, strict=True))
+
+    return model.cached(steady_rates, build)
+
+
+def _present(model: Model) -> dict[sp.Expr, sp.Expr]:
+    copies = Copies.of(model)
+    return {term: copies.state[copy] for term, copy in copies.of_term.items()}
 
 
 def healthy_rates(model: Model) -> dict[sp.Symbol, sp.Expr]:
     """The right-hand sides of the uninfected states on a constant solution, with the infected states zero."""
-    rates = {model.symbols[name]: f for name, f in model.equations.items() if name not in model.infected}
-    return {x: settled(model, _without_infected(model, piecewise(model.steady(f)))) for x, f in rates.items()}
+
+    def build() -> dict[sp.Symbol, sp.Expr]:
+        rates = {x: piecewise(f) for x, f in steady_rates(model).items() if x.name not in model.infected}
+        return dict(zip(rates, map(without_infected(model), rates.values()), strict=True))
+
+    return {x: settled(model, f) for x, f in model.cached(healthy_rates, build).items()}
+
+
+def without_infected(model: Model) -> Callable[[sp.Expr], sp.Expr]:
+    """A function that sets the infected states to zero in a formula, at the present time and at each delay."""
+    terms = {x: x for x in model.state_symbols} | _present(model)
+    return substitution({term: sp.S.Zero for term, x in terms.items() if x.name in model.infected})
 
 
 def coupled_groups(rates: Mapping[sp.Symbol, sp.Expr]) -> list[list[sp.Symbol]]:
     """The strongly connected components of the states' dependency graph. Each depends only on earlier ones."""
-    edges = [(x, y) for x, rate in rates.items() for y in rates if y in rate.free_symbols]
+    used = {x: rate.free_symbols for x, rate in rates.items()}
+    edges = [(x, y) for x in rates for y in rates if y in used[x]]
     return list(strongly_connected_components((list(rates), edges)))
 
 
@@ -45,17 +79,17 @@ def healthy_totals(model: Model) -> list[sp.Expr]:
     if any(rate.has(sp.nan, sp.zoo) for rate in rates.values()):
         return []
     resting = [x for x, rate in rates.items() if rate == 0]
-    moving = {x.name: rate for x, rate in rates.items() if rate != 0}
+    moving = {x: rate for x, rate in rates.items() if rate != 0}
     if not moving:
         return resting
-    constants = {**model.exact_parameters, **{x.name: 1 for x in resting}}
-    return resting + model.cached((healthy_totals, *moving.values()), lambda: forms(Model(moving, constants)))
+    key = (healthy_totals, *moving.items())
+    return resting + model.cached(key, lambda: as_forms(cancelling(list(moving.values())), list(moving)))
 
 
 def is_isolated(model: Model) -> bool:
     """Whether the declared totals fix every quantity that is conserved without infection, apart from counters."""
     entering = [model.symbols[name] for name in healthy_states(model)]
-    declared = [_without_infected(model, form) for form in model.totals.values()]
+    declared = list(map(without_infected(model), model.totals.values()))
     others = [form for form in healthy_totals(model) if form.has(*entering)]
     return not set(_independent(model, declared + others)) - set(declared)
 
@@ -78,7 +112,7 @@ def fixed_states(
         susceptible = _susceptible(model)
         constant.sort(key=lambda form: form.has(*susceptible))
         chosen = [form - form.xreplace(start) for form in constant]
-    kept = [_without_infected(model, level) for level in kept]
+    kept = list(map(without_infected(model), kept))
     uninfected = [x for x in model.state_symbols if x.name not in model.infected]
     entering = healthy_states(model)
     counters = [x for x in uninfected if x.name not in entering and not any(k.has(x) for k in kept)]
@@ -88,20 +122,24 @@ def fixed_states(
 
 
 def read_start(model: Model, initial: Mapping[str, Any]) -> dict[sp.Symbol, sp.Expr]:
-    """The initial condition in exact numbers. It must be non-negative and agree with the declared totals."""
-    if (model.vector(initial, "`initial`") < 0).any():
+    """The initial condition in exact numbers, or in the parameters where an initial value is a formula of them.
+
+    It must be non-negative and agree with the declared totals.
+    """
+    values = model.vector(initial, "`initial`")
+    if (values < 0).any():
         raise ModelError(
             "`initial` has a negative state. R0 is for populations, so give values of 0 or more."
         )
-    model.check_totals(initial)
-    return {
-        model.symbols[model.state_name(name)]: exact_number(value, name) for name, value in initial.items()
-    }
+    model.check_totals(model.named(values))
+    start = {model.state_name(name): exact_number(value, name) for name, value in initial.items()}
+    return {model.symbols[name]: value for name, value in (start | model.initial_formulas(initial)).items()}
 
 
 def clocks(model: Model) -> list[sp.Symbol]:
     """The states that measure time: they occur in the rates, and change at a constant speed without infection."""
-    rates = {x: rate for x, rate in healthy_rates(model).items() if x.name in healthy_states(model)}
+    entering = healthy_states(model)
+    rates = {x: rate for x, rate in healthy_rates(model).items() if x.name in entering}
     return [
         x for x, rate in rates.items() if not rate.has(*model.state_symbols) and numbers(model, [rate]).any()
     ]
@@ -119,8 +157,8 @@ def drained(model: Model, state: Mapping[str, sp.Expr]) -> list[sp.Symbol]:
     if not empty:
         return []
     occupied = [model.symbols[name] for name, size in sizes.items() if size != 0]
-    refilled = _downstream(_sources(model), occupied)
-    return [x for x in empty if x in _susceptible(model) and x not in refilled]
+    lost = _susceptible(model) - _downstream(model, occupied)
+    return [x for x in empty if x in lost]
 
 
 def has_no_susceptibles(model: Model, state: Mapping[str, sp.Expr]) -> bool:
@@ -141,23 +179,23 @@ def _before_the_first_cases(model: Model, start: Mapping[sp.Symbol, sp.Expr]) ->
     They are divided among those states in proportion to the states' sizes.
     """
     before = dict(start)
-    sources = _sources(model)
+    moves_on = functools.cache(functools.partial(_moves_on, model))
     for x in (model.symbols[name] for name in model.infected):
-        origins = _origins(model, x, sources) if start[x] != 0 else set()
-        if total := sp.Add(*(start[y] for y in origins)):
+        origins = _origins(model, x, moves_on) if start[x] != 0 else set()
+        if numbers(model, [total := sp.Add(*(start[y] for y in origins))]).any():
             before |= {y: before[y] + start[x] * start[y] / total for y in origins} | {x: sp.S.Zero}
     return before
 
 
-def _origins(model: Model, x: sp.Symbol, sources: Mapping[sp.Symbol, set[sp.Symbol]]) -> set[sp.Symbol]:
+def _origins(model: Model, x: sp.Symbol, moves_on: Callable[[sp.Symbol, sp.Symbol], bool]) -> set[sp.Symbol]:
     """The susceptible states from which individuals reach the infected state ``x``. A shed pathogen has none."""
     reached, pending = {x}, [x]
     while pending:
         target = pending.pop()
-        for source in sources[target] - reached:
+        for source in _sources(model)[target] - reached:
             if source.name not in model.infected:
                 reached.add(source)
-            elif _moves_on(model, source, target):
+            elif moves_on(source, target):
                 reached.add(source)
                 pending.append(source)
     return {y for y in reached if y.name not in model.infected} & _susceptible(model)
@@ -165,22 +203,17 @@ def _origins(model: Model, x: sp.Symbol, sources: Mapping[sp.Symbol, set[sp.Symb
 
 def _moves_on(model: Model, source: sp.Symbol, target: sp.Symbol) -> bool:
     """Whether the inflow from ``source`` to ``target`` is part of the outflow of ``source``, unlike shedding."""
-    gain, loss = (model.steady(piecewise(model.equations[x.name])).diff(source) for x in (target, source))
-    gain, loss = (_without_infected(model, slope) for slope in (gain, -loss))
+    slopes = slopes_of([piecewise(steady_rates(model)[x]) for x in (target, source)], [source])
+    gain, loss = map(without_infected(model), (slopes[0], -slopes[1]))
     are_alike = bool(gain.free_symbols & loss.free_symbols) or not gain.free_symbols
     return are_alike and not numbers(model, [gain - loss]).sum() > 0
-
-
-def _without_infected(model: Model, expr: sp.Expr) -> sp.Expr:
-    return expr.xreplace({model.symbols[name]: sp.S.Zero for name in model.infected})
 
 
 def _independent(model: Model, levels: Sequence[sp.Expr]) -> list[sp.Expr]:
     """The ``levels`` whose coefficient vectors are linearly independent of the earlier ones."""
     if not levels:
         return []
-    weights = sp.Matrix([[level.diff(x) for level in levels] for x in model.state_symbols])
-    return [levels[k] for k in weights.rref()[1]]
+    return [levels[k] for k in slopes_of(levels, model.state_symbols).T.rref()[1]]
 
 
 def conserved_populations(model: Model) -> list[sp.Expr]:
@@ -205,14 +238,32 @@ def _sources(model: Model) -> dict[sp.Symbol, set[sp.Symbol]]:
     The source of an infection term is its uninfected factor. For any other inflow, every state that is a factor
     counts as a source.
     """
+    return model.cached(_sources, lambda: _find_sources(model))
+
+
+def _find_sources(model: Model) -> dict[sp.Symbol, set[sp.Symbol]]:
     states, copies = set(model.state_symbols), Copies.of(model)
+    plain, expand = substitution(copies.of_term), products(copies.state.keys())
+
+    @functools.cache
+    def zeros_and_poles(part: sp.Expr) -> tuple[set[sp.Symbol], set[sp.Symbol]]:
+        part = copies.steady(part)
+        values = {y: part.xreplace({y: sp.S.Zero}) for y in part.free_symbols & states}
+        return {y for y, v in values.items() if v == 0}, {
+            y for y, v in values.items() if v.has(sp.nan, sp.zoo)
+        }
+
     sources: dict[sp.Symbol, set[sp.Symbol]] = {}
     for x, rate in zip(model.state_symbols, model.equations.values(), strict=True):
-        sources[x] = set()
-        for term in map(copies.steady, summands(copies.plain(rate), copies.state.keys())):
-            if not term.could_extract_minus_sign():
-                factors = {y for y in term.free_symbols & states if term.xreplace({y: sp.S.Zero}) == 0}
-                exposed = {y for y in factors if y.name not in model.infected and x.name in model.infected}
+        sources[x], is_infected = set(), x.name in model.infected
+        for parts in expand(plain(rate)):
+            if not is_outflow(parts):
+                factors, poles = (
+                    set().union(*each) for each in zip(*map(zeros_and_poles, parts), strict=True)
+                )
+                if factors & poles:
+                    factors = zeros_and_poles(sp.Mul(*parts))[0]
+                exposed = {y for y in factors if is_infected and y.name not in model.infected}
                 sources[x] |= exposed or factors
     return sources
 
@@ -224,11 +275,24 @@ def _susceptible(model: Model) -> set[sp.Symbol]:
     }
 
 
-def _downstream(sources: Mapping[sp.Symbol, set[sp.Symbol]], start: Collection[sp.Symbol]) -> set[sp.Symbol]:
+def _downstream(model: Model, start: Collection[sp.Symbol]) -> set[sp.Symbol]:
+    """The states that individuals can reach from those in ``start``."""
+    sources, newest = _sources(model), set(start)
     reached: set[sp.Symbol] = set()
-    while more := {x for x, feeding in sources.items() if feeding & {*start, *reached}} - reached:
-        reached |= more
+    while newest := {x for x, feeding in sources.items() if feeding & newest} - reached:
+        reached |= newest
     return reached
+
+
+def unconnected(model: Model, names: Iterable[str]) -> list[str]:
+    """The first of the named states, and each later one that no state chosen before it can fill."""
+    chosen: list[str] = []
+    filled: set[sp.Symbol] = set()
+    for name in names:
+        if model.symbols[name] not in filled:
+            chosen.append(name)
+            filled |= _downstream(model, [model.symbols[name]])
+    return chosen
 
 
 def _never_infected(
@@ -241,8 +305,8 @@ def _never_infected(
     """
     if not constant:
         return []
-    sources, susceptible = _sources(model), _susceptible(model)
-    filled = _downstream(sources, [model.symbols[name] for name in model.infected])
+    susceptible = _susceptible(model)
+    filled = _downstream(model, [model.symbols[name] for name in model.infected])
     first = [x for x in susceptible if x not in filled or stated.get(x, 0) != 0]
-    recovered = ((filled - susceptible) | (filled & _downstream(sources, first))) - stated.keys()
+    recovered = ((filled - susceptible) | (filled & _downstream(model, first))) - stated.keys()
     return [form for form in constant if form.free_symbols <= recovered]

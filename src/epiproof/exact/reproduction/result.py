@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,12 @@ from epiproof.exact.floats import as_instance
 from epiproof.exact.linearisation import Germ
 from epiproof.exact.reproduction import forcing, hypotheses, infections, periodic
 from epiproof.exact.reproduction import next_generation as generation
-from epiproof.exact.reproduction.next_generation import MAX_SYMBOLIC_STATES
+from epiproof.exact.reproduction.evaluation import MAX_SYMBOLIC_STATES
 from epiproof.exact.statements import conditions
 from epiproof.model import Array, Formula, Model, exact_number, latex
 
+_MAX_PRINTED = 150
+"""The number of terms of the new infections that are printed."""
 _UNSETTLED = "this state is unstable even without disease, so 1 need not be the threshold"
 
 
@@ -94,7 +97,8 @@ class Reproduction:
     def expr(self) -> sp.Expr | None:
         """The formula, or ``None`` if no closed form was found."""
         if self.period is None:
-            return _formula((self.F, self.V) if self.is_symbolic else None)
+            may_exist = self.is_symbolic and all(strain.matrices for strain in self.strains)
+            return _formula((self.F, self.V) if may_exist else None)
         formulas = [strain.expr for strain in self.strains]
         return None if None in formulas or not formulas else sp.Max(*formulas, evaluate=len(formulas) == 1)
 
@@ -162,9 +166,20 @@ class Reproduction:
             notes.append(_UNSETTLED)
         return notes + [f"provided that {case.lhs} = {case.rhs}" for case in self.provided]
 
+    def _shown(self) -> tuple[dict[str, sp.Expr], str]:
+        """The rates of new infections that are printed, and a remark on those for which there is no room."""
+        rates = {name: rate for name, rate in self.new_infections.items() if rate != 0}
+        lengths = accumulate(len(sp.Add.make_args(rate)) for rate in rates.values())
+        count = max(1, sum(length <= _MAX_PRINTED for length in lengths))
+        hidden = f"those in {len(rates) - count} more states, which are too long to print"
+        return dict(islice(rates.items(), count)), hidden if count < len(rates) else ""
+
     def __repr__(self) -> str:
         formula = "" if self.expr is None else f"{self.expr} = "
-        new = ", ".join(f"{name}: {rate}" for name, rate in self.new_infections.items() if rate != 0)
+        shown, hidden = self._shown()
+        new = ", ".join(f"{name}: {rate}" for name, rate in shown.items())
+        if hidden:
+            new += f", and {hidden}"
         state = ", ".join(f"{name} = {value}" for name, value in self.disease_free.items())
         lines = [
             f"R0 = {formula}{self.value:.6g}",
@@ -182,9 +197,11 @@ class Reproduction:
 
         state = r",\ ".join(f"{latex(symbols[name])} = {latex(v)}" for name, v in self.disease_free.items())
         lines = [rf"\text{{disease-free: }} & {state}"]
-        for name, rate in self.new_infections.items():
-            if rate != 0:
-                lines.append(rf"\text{{new in }} {latex(symbols[name])}: {{}} & {latex(rate)}")
+        shown, hidden = self._shown()
+        for name, rate in shown.items():
+            lines.append(rf"\text{{new in }} {latex(symbols[name])}: {{}} & {latex(rate)}")
+        if hidden:
+            lines.append(rf"& \text{{and {hidden}}}")
         for strain in self.strains if len(self.strains) > 1 else ():
             names = ", ".join(latex(symbols[name]) for name in strain.states)
             lines.append(rf"{names} \text{{ alone: }} & {number(strain)}")

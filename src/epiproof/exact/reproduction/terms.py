@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.utilities.iterables import sift
 
 from epiproof.checker.algebra import factor, summands
 from epiproof.errors import UndecidedError
-from epiproof.exact.linearisation import ROUNDING, Germ, at_time, by_indicators, numbers
+from epiproof.exact.linearisation import ROUNDING, Germ, at_time, by_indicators
+from epiproof.exact.reproduction.evaluation import is_outflow, numbers, products
 
 _LONGEST_FACTORED = 60
 """The largest number of terms in a denominator that is factorised before it is compared with others."""
@@ -33,6 +35,10 @@ class Term(NamedTuple):
     @property
     def expr(self) -> sp.Expr:
         return self.coefficient * self.shape
+
+    @property
+    def symbols(self) -> set[sp.Symbol]:
+        return {*self.coefficient.free_symbols, *self.shape.free_symbols}
 
     @property
     def is_gain(self) -> bool:
@@ -62,14 +68,29 @@ class Flow(NamedTuple):
 
 def terms_of(germ: Germ, rates: Mapping[str, sp.Expr], time: sp.Expr) -> list[Term]:
     """The expanded terms of ``rates``, in the form that they take near the disease-free equilibrium."""
-    states = germ.copies.state.keys()
+    states = set(germ.copies.state)
+    expand = products(states)
+
+    @cache
+    def pieces(part: sp.Expr) -> list[sp.Expr]:
+        return [part] if part.is_Atom else _multiplied_out(germ.smooth(part, at_values=True), states)
+
+    @cache
+    def is_constant(part: sp.Expr) -> bool:
+        return states.isdisjoint(part.free_symbols)
+
     found = []
     for row, rate in rates.items():
-        for written in summands(_over_own_denominators(germ, rate), states):
-            for term in _multiplied_out(germ.smooth(written, at_values=True), set(states)):
-                constant, shape = term.as_independent(*(term.free_symbols & states), as_Add=False)
+        for parts in expand(_over_own_denominators(germ, rate, expand(rate))):
+            written = sp.Mul(*parts)
+            for choice in product(*map(pieces, sp.Mul.make_args(written))):
+                factors = sp.Mul.make_args(written if choice == written.args else sp.Mul(*choice))
+                constant, shape = (
+                    sp.Mul(*each, evaluate=False) for each in sift(factors, is_constant, binary=True)
+                )
                 found += [(row, coefficient, shape, written) for coefficient in _monomials(constant)]
-    sizes = numbers(germ.model, [at_time(germ.model, coefficient, time) for _, coefficient, _, _ in found])
+    coefficients = sp.Tuple(*(coefficient for _, coefficient, _, _ in found))
+    sizes = numbers(germ.model, at_time(germ.model, coefficients, time).args)
     return [
         Term(row, coefficient, shape, float(size), written)
         for (row, coefficient, shape, written), size in zip(found, sizes.flat, strict=True)
@@ -77,6 +98,8 @@ def terms_of(germ: Germ, rates: Mapping[str, sp.Expr], time: sp.Expr) -> list[Te
 
 
 def steady_term(germ: Germ, term: Term) -> Term:
+    if not germ.model.delays:
+        return term
     return term._replace(shape=germ.copies.steady(term.shape), written=germ.copies.steady(term.written))
 
 
@@ -95,15 +118,16 @@ def as_written(rows: Sequence[str], chosen: Sequence[Term], terms: Sequence[Term
     left_out = {(term.row, term.written) for term in Counter(terms) - Counter(chosen)}
     parts: dict[str, list[sp.Expr]] = {row: [] for row in rows}
     for (row, written), members in _by_written(chosen).items():
-        total = sp.Add(*(term.expr for term in members))
-        repeats = max(Counter(members).values())
-        parts[row].append(total if (row, written) in left_out or repeats > 1 else written)
+        is_whole = (row, written) not in left_out and len(set(members)) == len(members)
+        parts[row].append(written if is_whole else sp.Add(*(term.expr for term in members)))
     return {row: sp.Add(*parts[row]) for row in rows}
 
 
-def _over_own_denominators(germ: Germ, rate: sp.Expr) -> sp.Expr:
+def _over_own_denominators(germ: Germ, rate: sp.Expr, expanded: Sequence[tuple[sp.Expr, ...]]) -> sp.Expr:
     """``rate`` regrouped as contact terms plus other terms, if both stand over one denominator such as ``S + I``."""
     states = germ.copies.state.keys()
+    if not any(part.is_Pow for parts in expanded if is_outflow(parts) for part in parts):
+        return rate
     healthy = {x: sp.S.Zero for x in rate.free_symbols & states if x.name not in germ.model.infected}
     terms = summands(rate, states)
     is_mixed = any(term.could_extract_minus_sign() and sp.denom(term).has(*healthy) for term in terms)
@@ -148,7 +172,10 @@ def _standard(denominator: sp.Expr) -> sp.Expr:
 
 
 def _monomials(constant: sp.Expr) -> list[sp.Expr]:
-    return summands(constant, constant.free_symbols)
+    sums, others = sift(sp.Mul.make_args(constant), lambda part: part.is_Add, binary=True)
+    if not sums:
+        return [constant]
+    return [sp.Mul(*others, *choice) for choice in product(*(summands(f, f.free_symbols) for f in sums))]
 
 
 def _by_written(terms: Iterable[Term]) -> dict[tuple[str, sp.Expr], list[Term]]:
