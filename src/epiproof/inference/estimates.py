@@ -18,7 +18,8 @@ from epiproof.errors import ConvergenceError, ModelError
 from epiproof.inference.noise import Counts
 from epiproof.inference.observable import Windows, spelled, uses_time, vectorised
 from epiproof.inference.problem import Problem
-from epiproof.inference.search import Path, Point, Region, extremes
+from epiproof.inference.search import Path, Point, Region, Surface, extremes
+from epiproof.inference.steps import Cells
 from epiproof.model import Array, Formula, InitialValue, Model
 from epiproof.numeric.simulation.solution import real_array
 from epiproof.progress import progress
@@ -193,7 +194,11 @@ class Fit:
         k = problem.names.index(name)
         path, centre = Path(region, k), region.best.u[k]
         if values is None:
-            ends = np.array([path.limit(side, self._known).u[k] for side in (-1, 1)])
+            if problem.switches.gaps:
+                limits = Cells(problem, region.allowance, self._known).limits(region, k)
+            else:
+                limits = path.limit(-1, self._known), path.limit(1, self._known)
+            ends = np.array([point.u[k] for point in limits])
             first, last = np.clip(centre + 1.4 * (ends - centre), 0, 1)
             targets = np.linspace(first, last, 21)
             held = problem.cube.values(targets[:, None])[:, k]
@@ -207,7 +212,10 @@ class Fit:
         rss = np.empty(len(held))
         with progress(len(held), "Profiling") as advance:
             for i in np.argsort(np.abs(targets - centre)):
-                rss[i] = path.lowest(targets[i], self._known).rss
+                if problem.switches.gaps:
+                    rss[i] = Cells(problem, 0, fixed=k).lowest(targets[i], self._known).rss
+                else:
+                    rss[i] = path.lowest(targets[i], self._known).rss
                 advance(1)
         size = problem.noise.rss_unit
         return Profile(name, held, rss * size, self.rss, self.rss + region.allowance * size, self.noise)
@@ -227,8 +235,13 @@ class Fit:
 
         if not np.isfinite(wide(self._region.best.u[None])).all():
             raise ModelError(f"{expr} is not finite at the estimates. Check the values that enter it.")
-        ends = extremes(self._region, wide, self._known)
+        ends = self._extremes(wide, self._known)
         return Interval(*wide(np.array([end.u for end in ends]))[:, -1].tolist())
+
+    def _extremes(self, wide: Surface, known: Sequence[Point]) -> tuple[Point, Point]:
+        if self._problem.switches.gaps:
+            return Cells(self._problem, self._region.allowance, known).extremes(self._region, wide)
+        return extremes(self._region, wide, known)
 
     def predict(self, t: ArrayLike) -> Array:
         """The fitted curve at any times."""
@@ -266,7 +279,7 @@ class Fit:
         problem.curves(region.best.u[None], observable, strict=True)
         with progress(len(anchors), "Forecasting") as advance:
             for k in anchors:
-                ends += extremes(region, problem.widened(windows.one(k)), [*self._known, *ends])
+                ends += self._extremes(problem.widened(windows.one(k)), [*self._known, *ends])
                 advance(1)
         curves = problem.curves(np.array([end.u for end in ends]), observable, strict=True)
         if not np.isfinite(curves).all():
@@ -304,6 +317,11 @@ class Fit:
                 "The data do not determine {} separately: a change in one is compensated by the others.",
             ),
             (self.on_bound, "The estimate lies on a bound for {}, so the bound determines it."),
+            (
+                [name for name in self.intervals if name in self._problem.switches.named],
+                "The interval for {} spans every step of the curve that fits. Where the step is small beside the "
+                "scatter, it holds the true value less often than stated.",
+            ),
             (
                 self._leaning,
                 "The interval may be cut short for {}: at its end, another value meets a bound.",

@@ -13,6 +13,7 @@ from epiproof.inference.estimates import Fit, Interval
 from epiproof.inference.noise import NOISE_FLOOR, TINY
 from epiproof.inference.problem import Measurement, Problem, checked_level
 from epiproof.inference.search import ON_BOUND, Path, Point, Region, minimise
+from epiproof.inference.steps import Cells
 from epiproof.model import Array, Formula, Model
 from epiproof.numeric.simulation.history import Initial
 from epiproof.progress import progress
@@ -26,6 +27,7 @@ _BETTER = 3e-4
 """The search starts afresh from a profile's point that gains this share of the allowance."""
 _MAX_RESTARTS = 10
 _MAX_REFINEMENTS = 4
+_UNSETTLED = "The search for the best fit did not converge. Narrow the bounds, or estimate fewer values."
 
 
 def fit(
@@ -111,7 +113,7 @@ def fit(
         raise ModelError(f"starts is {starts!r}. Give a whole number, at least 1.")
 
     def region_at(point: Point) -> Region:
-        best = _polished(problem, point)
+        best = Cells(problem, 0).centred(point) if problem.switches.gaps else _polished(problem, point)
         allowance = problem.noise.allowance(best.rss, level)
         return Region(problem.residuals, _snapped(problem, best, allowance), allowance)
 
@@ -121,6 +123,8 @@ def fit(
             if not problem.refine(min(known, key=lambda point: point.rss).u):
                 break
             known = _descents(problem, starts, seed, lambda _: None)
+        if problem.switches.gaps:
+            known = _across_steps(problem, known, level)
         region, ends = region_at(min(known, key=lambda point: point.rss)), {}
         _check_possible(problem, region.best)
         for _ in range(_MAX_RESTARTS * intervals):
@@ -143,6 +147,22 @@ def _descents(problem: Problem, starts: int, seed: int, advance: Callable[[float
         ends.append(minimise(problem.residuals, u, 1e-3 / len(problem.data), 40 + 10 * len(u)))
         advance(1)
     return ends
+
+
+def _across_steps(problem: Problem, descents: list[Point], level: float) -> list[Point]:
+    """The best points between the steps of the curve, which no descent can see across."""
+    cells = Cells(problem, 0)
+    best = cells.search(point.u for point in sorted(descents, key=lambda point: point.rss))
+    cells = Cells(problem, problem.noise.allowance(best.rss, level), [best])
+    cells.combine(best.u)
+    if not cells.search(point.u for point in descents).converged:
+        raise ConvergenceError(_UNSETTLED)
+    if not cells.is_exhaustive:
+        problem.cautions.append(
+            f"The curve has steps in {', '.join(problem.switches.moved_by)}, and not every combination of them "
+            "could be tried, so a better fit or a wider interval may exist. Raise `starts` and compare."
+        )
+    return cells.known
 
 
 def _starting_points(problem: Problem, starts: int, seed: int) -> Array:
@@ -173,9 +193,7 @@ def _polished(problem: Problem, point: Point) -> Point:
         settled = best.rss - again.rss < 1e-3 * max(best.rss / len(problem.data), NOISE_FLOOR**2)
         best = again._replace(converged=settled)
     if not best.converged or math.isinf(best.rss):
-        raise ConvergenceError(
-            "The search for the best fit did not converge. Narrow the bounds, or estimate fewer values."
-        )
+        raise ConvergenceError(_UNSETTLED)
     return best
 
 
@@ -204,6 +222,13 @@ def _profile_ends(
 ) -> dict[str, tuple[Point, Point]]:
     """The points at both ends of each interval. Every point visited is added to ``known``."""
     ends = {}
+    if problem.switches.gaps:
+        cells = Cells(problem, region.allowance, known)
+        for k, name in enumerate(problem.names):
+            ends[name] = cells.limits(region, k)
+            advance(2)
+        known[:] = [*cells.known, *(end for pair in ends.values() for end in pair)]
+        return ends
     for k, name in enumerate(problem.names):
         path = Path(region, k)
         ends[name] = path.limit(-1, known), path.limit(1, known)
@@ -227,6 +252,9 @@ def _confounded(problem: Problem, u: Array) -> tuple[str, ...]:
     centre = np.clip(u, 1e-4, 1 - 1e-4)
     ahead, behind = np.split(problem.residuals(np.vstack([centre + step, centre - step])), 2)
     slopes = np.nan_to_num(ahead - behind, posinf=0, neginf=0)
+    if problem.switches.gaps:  # Slopes say nothing about steps.
+        crosses = ((problem.gaps(centre + step) >= 0) != (problem.gaps(centre - step) >= 0)).any(axis=1)
+        slopes[crosses | np.isin(problem.names, problem.switches.named)] = 0
     sizes = np.linalg.norm(slopes, axis=1)
     acting = sizes > 1e-6 * sizes.max()
     if acting.sum() < 2:
@@ -248,7 +276,10 @@ def _result(
     intervals, leaning = {}, []
     for k, (name, (low, high)) in enumerate(ends.items()):
         ends_at = np.array([low.u, high.u])
-        intervals[name] = Interval(*problem.cube.values(ends_at)[:, k].tolist())
+        limits = problem.cube.values(ends_at)[:, k].tolist()
+        if name in problem.switches.named:  # An end lies on a step, which the search stops just short of.
+            limits = [x if x in problem.bounds[name] else float(f"{x:.10g}") for x in limits]
+        intervals[name] = Interval(*limits)
         if low.u[k] > 0 and high.u[k] < 1 and np.minimum(ends_at, 1 - ends_at).min() < ON_BOUND:
             leaning.append(name)
     fitted = problem.curves(u[None], problem.observing(problem.windows(problem.t)), strict=True)[0]

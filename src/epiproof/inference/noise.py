@@ -42,9 +42,13 @@ class Normal:
 
     def __init__(self, data: Array, scale: str, unknowns: int) -> None:
         self.data, self.freedom = data, len(data) - unknowns
-        self.forward, self.backward = SCALES[scale]
+        self.scale = scale
         self.unit = 1.0 if scale == "log" else float(np.abs(self.forward(data)).max()) or 1.0
         self.rss_unit, self.needs_positive = self.unit**2, scale == "log"
+
+    def forward(self, values: Array) -> Array:
+        """To the scale of the errors."""
+        return SCALES[self.scale][0](values)
 
     def scaled(self, curves: Array) -> Array:
         """Values on the scale of the errors, in units of the data's size."""
@@ -67,7 +71,8 @@ class Normal:
         """The band for new data, from that of the curve."""
         centre, error = self.forward(value), math.sqrt(allowance) * self.unit
         below, above = (np.hypot(self.forward(end) - centre, error) for end in (low, high))
-        return self.backward(centre - below), self.backward(centre + above)
+        backward = SCALES[self.scale][1]
+        return backward(centre - below), backward(centre + above)
 
 
 class Counts:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,9 @@ from epiproof.totals import check_start
 Columns = Mapping[sp.Expr, Any]
 """A value, or an array of values, for each symbol."""
 
+CLOCK = sp.Symbol("the time")
+"""The time, for formulas in a model that may have a ``t`` of its own."""
+_REMEMBERED_RUNS = 32
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -75,7 +78,7 @@ def vectorised(model: Model, expr: sp.Expr) -> Callable[[Columns], Array]:
         lagged = sorted(expr.atoms(AppliedUndef), key=sp.default_sort_key)
         terms = [
             *lagged,
-            *(symbol for symbol in dict.fromkeys([*model.symbols.values(), TIME]) if expr.has(symbol)),
+            *(symbol for symbol in dict.fromkeys([*model.symbols.values(), TIME, CLOCK]) if expr.has(symbol)),
         ]
         safe = sp.symbols(f"v:{len(terms)}")
         formula = piecewise(expr.xreplace(dict(zip(terms, safe, strict=True))))
@@ -132,10 +135,15 @@ class Observable:
         self.ends, self.openings, self.nodes = (np.searchsorted(self.grid, at) for at in (t, opening, nodes))
         self.counter = self.model.state_symbols[-1:] if extra else ()
         self.needs_rate = not extra or bool(self.short.size)
-        self.lagged = sorted(self.expr.atoms(AppliedUndef), key=sp.default_sort_key) * self.needs_rate
+        self.lagged = sorted(self.expr.atoms(AppliedUndef), key=sp.default_sort_key)
 
         given = {model.state_name(k): v for k, v in initial.items()} if isinstance(initial, Mapping) else {}
-        self.formulas = _initial_formulas(model, {k: v for k, v in given.items() if k not in names}, names)
+        first = (
+            initial(start)
+            if callable(initial)
+            else {k: v(start) if callable(v) else v for k, v in given.items()}
+        )
+        self.formulas = _initial_formulas(model, first, names)
         self.moving = [name for name in model.states if name in names or name in self.formulas]
         # A history that is a function stays, and the state then jumps to its varied value at the start.
         kept = {name: value for name, value in given.items() if name not in self.moving or callable(value)}
@@ -143,8 +151,29 @@ class Observable:
         if isinstance(initial, Mapping):
             self.initial = kept | extra
         elif callable(initial) and extra:
-            self.initial = lambda time: {**initial(time), **extra}
-        self.history = History(self.model, self.initial, start, dict.fromkeys(self.moving, 0.0))
+            self.initial = partial(_with_values, initial, extra)
+        jumps = [f for event in model.events for f in (event.time, *event.assignments.values())]
+        solved = [*self.model.equations.values(), *jumps, *self.lagged, *model.state_symbols]
+        self.solved_with = set().union(*(formula.free_symbols for formula in solved))
+        self._runs: dict[bytes, Array] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What has been computed stays behind when a fit goes to another process."""
+        return {name: value for name, value in vars(self).items() if name != "history"} | {"_runs": {}}
+
+    @cached_property
+    def history(self) -> History:
+        """The states up to the start, with 0 for those that vary."""
+        return History(self.model, self.initial, self.grid[0], dict.fromkeys(self.moving, 0.0))
+
+    @property
+    def jumps_at_start(self) -> bool:
+        """Whether the history may end at another state than the one from which the solution starts."""
+        history = self.history
+        return history.varies and bool(
+            any(callable(self.initial) or name in self.initial for name in self.moving)
+            or not np.allclose(history.at(-1e-9 * np.ptp(self.grid)), history.start, rtol=1e-4, atol=0)
+        )
 
     def inputs(self, rows: Array) -> dict[sp.Expr, Array]:
         """Every parameter and initial value, with one entry for each row."""
@@ -194,7 +223,7 @@ class Observable:
 
     def swept(self, rows: Array, rtol: float = RTOL) -> Array:
         """One row of values for each of very many rows of inputs. A run that fails raises."""
-        if self.lagged:
+        if self.lagged and self.needs_rate:
             return self(rows, strict=True, rtol=rtol)
         model, columns = self.model, self.inputs(rows)
         vary = {name: columns[model.symbols[name]] for name in (*self.names, *self.formulas)}
@@ -205,23 +234,43 @@ class Observable:
 
     def __call__(self, rows: Array, strict: bool = False, rtol: float = RTOL) -> Array:
         """The same for a few rows, cheaply enough to be called thousands of times. A failed run is NaN."""
-        model, columns, count = self.model, self.inputs(rows), len(rows)
+        columns = self.inputs(rows)
+        return self._measure(columns, self._solved(columns, len(rows), strict, rtol), len(rows))
+
+    def at_ends(self, rows: Array, formulas: Sequence[sp.Expr]) -> Array:
+        """Other formulas side by side, each at the start and at the times of the measurements."""
+        columns, at = self.inputs(rows), np.append(0, self.ends)
+        everything = {symbol: column[:, None] for symbol, column in columns.items()}
+        everything |= time_column(self.model, self.grid[at]) | {CLOCK: self.grid[at]}
+        if any(formula.has(AppliedUndef, *self.model.state_symbols) for formula in formulas):
+            everything |= {
+                term: y[:, at] for term, y in self._solved(columns, len(rows), False, RTOL).items()
+            }
+        shape = len(rows), len(at)
+        return np.hstack([np.broadcast_to(vectorised(self.model, f)(everything), shape) for f in formulas])
+
+    def _solved(self, columns: Columns, count: int, strict: bool, rtol: float) -> dict[sp.Expr, Array]:
+        """The states and delayed terms. Rows that differ only in how they are observed share one run."""
+        model = self.model
         x = np.array([columns[symbol] for symbol in model.state_symbols]).T
         p = np.array([columns[model.symbols[name]] for name in model.parameters]).reshape(-1, count).T
         out = np.full((len(model.states) + len(self.lagged), count, len(self.grid)), np.nan)
-        for row in range(count):
+        keys = np.array([np.full(count, rtol), *(c for s, c in columns.items() if s in self.solved_with)]).T
+        runs = self._runs = self._runs if len(self._runs) < _REMEMBERED_RUNS else {}
+        for row, key in enumerate(map(np.ndarray.tobytes, keys)):
             with contextlib.suppress(*(() if strict else (ConvergenceError, ModelError))):
-                out[:, row] = self._run(p[row], x[row], {s: c[row] for s, c in columns.items()}, rtol)
-        return self._measure(
-            columns, dict(zip((*model.state_symbols, *self.lagged), out, strict=True)), count
-        )
+                if key not in runs:
+                    runs[key] = self._run(p[row], x[row], {s: c[row] for s, c in columns.items()}, rtol)
+                out[:, row] = runs[key]
+        return dict(zip((*model.state_symbols, *self.lagged), out, strict=True))
 
     def _run(self, p: Array, x: Array, values: Columns, rtol: float) -> Array:
         """The states on the grid, and below them the delayed terms of the expression."""
-        model, start = self.model, self.grid[0]
-        history = self.history.holding(
-            {k: x[k] for k, name in enumerate(model.states) if name in self.moving}
-        )
+        model, start, history = self.model, self.grid[0], self.history
+        if self.formulas and history.varies and history.formulas():
+            changed = model.at(dict(zip(model.parameters, p, strict=True)))
+            history = History(changed, self.initial, start, history.defaults)
+        history = history.holding({k: x[k] for k, name in enumerate(model.states) if name in self.moving})
         every = list(range(len(x)))
         if not self.lagged:
             return solve(model, p.tolist(), history, self.grid, rtol, every, lambda _: None)
@@ -240,17 +289,18 @@ class Observable:
         return np.vstack([path[:, np.searchsorted(times, self.grid)], *delayed])
 
 
-def _initial_formulas(model: Model, given: Mapping[str, Any], varied: Sequence[str]) -> dict[str, sp.Expr]:
+def _initial_formulas(model: Model, given: Any, varied: Sequence[str]) -> dict[str, sp.Expr]:
     """The initial values that are typed as formulas, or that carry a formula in a varied parameter."""
     carried = {
         name: model.expr(formula)
         for name, formula in model.initial_formulas(given).items()
-        if any(symbol.name in varied for symbol in formula.free_symbols)
+        if name not in varied and any(symbol.name in varied for symbol in formula.free_symbols)
     }
     typed = {
         name: formula.xreplace({model.symbols[each]: value for each, value in carried.items()})
-        for name, value in given.items()
-        if isinstance(value, str | sp.Expr) and (formula := model.expr(value)).free_symbols
+        for name, value in (given.items() if isinstance(given, Mapping) else ())
+        if name not in varied and isinstance(value, str | sp.Expr)
+        if (formula := model.expr(value)).free_symbols
     }
     for name, formula in typed.items():
         if formula.has(AppliedUndef, *(model.symbols[each] for each in typed)):
@@ -259,6 +309,10 @@ def _initial_formulas(model: Model, given: Mapping[str, Any], varied: Sequence[s
                 "parameters and in the initial values that are numbers or free."
             )
     return typed | carried
+
+
+def _with_values(history: Callable[[float], Any], extra: Mapping[str, float], time: float) -> dict[str, Any]:
+    return {**history(time), **extra}
 
 
 def _with_counter(model: Model, rate: sp.Expr) -> Model:

@@ -15,6 +15,7 @@ from epiproof.inference.cube import Cube
 from epiproof.inference.noise import noise_of
 from epiproof.inference.observable import Columns, Observable, Windows, declared, time_column, vectorised
 from epiproof.inference.search import Surface
+from epiproof.inference.switches import Switches
 from epiproof.model import Array, Formula, Model, exact_number
 from epiproof.numeric.simulation.history import Initial
 from epiproof.numeric.simulation.solution import real_array
@@ -92,6 +93,7 @@ class Problem:
         compared, values = self._increments() if self.by_increments else (self.windows(self.t), self.data)
         self.noise = noise_of(how.noise, how.scale, compared.t, values, len(self.names))
         self.observable = self.observing(compared)
+        self.switches = Switches.of(self.observable)
         self._check_first_total()
 
         low, high = np.array(list(self.bounds.values())).T
@@ -216,6 +218,10 @@ class Problem:
     def residuals(self, u: Array) -> Array:
         """The surface that the search descends."""
         return self.noise.residuals(self.curves(u, self.observable))
+
+    def gaps(self, u: Array) -> Array:
+        """The signs in each row tell on which side of each switch each datum lies."""
+        return self.observable.at_ends(self.cube.values(u)[:, : len(self.inputs)], self.switches.gaps)
 
     def widened(self, window: Windows) -> Surface:
         """The residuals, and in a last column the curve over one more ``window``."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,10 +27,8 @@ ON_BOUND = 1e-4
 LIMIT_TOLERANCE = 1e-3
 """The relative accuracy of the distance from the estimate to the end of an interval."""
 MAX_PROFILE_STEPS = 80
-_MAX_RESTARTS = 10
 _MAX_ASCENT_STEPS = 60
-_CIRCLING = 10 * LIMIT_TOLERANCE
-"""How near its start the last step of an ascent must be, if the ascent is to count as circling an end."""
+_STIFFNESS = 30
 _CLIMBS = 4
 _APART = 0.5
 _LARGEST_RESIDUAL = 1e50
@@ -195,21 +194,47 @@ def extremes(region: Region, wide: Surface, known: Sequence[Point]) -> tuple[Poi
     return ends[0], ends[1]
 
 
-def _climb(region: Region, wide: Surface, side: int, point: Point) -> tuple[float, Point]:
-    """The highest ``side * quantity`` found. Each restart takes its coordinates from where the last ended."""
-    for _ in range(_MAX_RESTARTS):
-        value, point, gain = _ascend(region, wide, side, point)
-        if point.converged or gain < LIMIT_TOLERANCE:
-            break
-    return value, point
+def pulled(
+    region: Region, wide: Surface, side: int, start: Point, reach: float, descend: Callable[..., Point]
+) -> tuple[float, Point]:
+    """The highest ``side * quantity`` on its profile, which a stiff penalty holds at one value after another.
+
+    ``reach`` is a guess of how far it can move, and ``descend(surface, u)`` gives a local minimum.
+    """
+    origin, best = side * wide(start.u[None])[0, -1], start._replace(converged=True)
+    near, far, top = 0.0, math.inf, math.inf
+    distance = reach
+
+    def tied(u: Array) -> Array:
+        rows = wide(u)
+        lag = (origin + distance - side * rows[:, -1]) / distance
+        return np.column_stack([rows[:, :-1], _STIFFNESS * math.sqrt(region.allowance) * lag])
+
+    for _ in range(MAX_PROFILE_STEPS):
+        if not distance > 1e-12 * abs(origin) or far - near < LIMIT_TOLERANCE * max(near, reach / 1e6):
+            return origin + near, best
+        row = wide((u := descend(tied, best.u).u)[None])[0]
+        point, gain, z = Point(u, float(row[:-1] @ row[:-1])), side * row[-1] - origin, region.height(best)
+        if not region.holds(point):
+            far, top = min(distance, max(gain, near)), region.height(point)
+        elif gain < 0.9 * distance or (z := region.height(point)) > 1 - LIMIT_TOLERANCE:
+            return (origin + gain, point) if gain > near else (origin + near, best)
+        else:
+            near, best = gain, point
+        if math.isinf(far):
+            distance *= max(1.02 / max(z, 0.25), 1.2)
+        else:
+            distance = near + (far - near) * min(max((1 - z) / (top - z), 0.1), 0.9)
+    return origin + near, best._replace(converged=False)
 
 
-def _ascend(region: Region, wide: Surface, side: int, start: Point) -> tuple[float, Point, float]:
+def _climb(region: Region, wide: Surface, side: int, start: Point) -> tuple[float, Point]:
+    """The highest ``side * quantity`` found from ``start``."""
     row, jacobian = linearise(wide, start.u)
     axes = region.axes(jacobian[:-1])
     reach = float(np.linalg.norm(jacobian[-1] @ axes))
     if not reach > 1e-7 * abs(row[-1]):
-        return side * row[-1], start._replace(converged=True), 0.0
+        return side * row[-1], start._replace(converged=True)
     seen: dict[bytes, tuple[Point, float, Array, Array]] = {}
 
     def at(w: Array) -> tuple[Point, float, Array, Array]:
@@ -236,7 +261,7 @@ def _ascend(region: Region, wide: Surface, side: int, start: Point) -> tuple[flo
     )  # fmt: skip
     steps = [(start, 0.0), *(each[:2] for each in seen.values() if region.holds(each[0]))]
     best, gain = max(steps, key=lambda step: step[1])
-    # With exact data, rounding errors in the slopes can keep SLSQP circling an end that it has already reached.
-    is_circling = found.nit >= _MAX_ASCENT_STEPS and gain < LIMIT_TOLERANCE and abs(found.fun) < _CIRCLING
-    is_settled = found.success or (is_circling and region.height(best) > 1 - LIMIT_TOLERANCE)
-    return side * row[-1] + gain * reach, best._replace(converged=bool(is_settled)), gain
+    if found.success:
+        return side * row[-1] + gain * reach, best._replace(converged=True)
+    # SLSQP takes the rim for a plane, so it keeps stepping out of a region that is a thin and curved valley.
+    return pulled(region, wide, side, best, reach, partial(minimise, ftol=1e-8, budget=200))
