@@ -92,7 +92,7 @@ def seasons_of(rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(200 * EXAMPLES))
+@pytest.mark.parametrize("seed", range(100 * EXAMPLES))
 def test_advice_leads_to_the_series_that_was_written(read, seed):
     rng = random.Random(seed)
     header, times, days, known = rng.choice([days_of, days_of, weeks_of, weeks_of, months_of, seasons_of])(

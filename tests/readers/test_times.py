@@ -56,6 +56,16 @@ def test_numbers_of_an_unknown_unit_are_asked_about(read, text):
     assert read(text, date=0, unit="week").days[1] == 7 * read(text, date=0, unit="day").days[1]
 
 
+@pytest.mark.parametrize("place", ["MO", "KW", "周口", "5 years"])
+def test_a_label_is_not_taken_for_a_unit(read, place):
+    assert read(f"t,place,n\n1,{place},4\n2,{place},9\n").days.tolist() == [0, 1]
+
+
+def test_dates_that_were_sorted_as_text_are_read(read):
+    days = sorted(f"{date.fromordinal(737425 + k):%d/%m/%Y}" for k in range(400))
+    assert read(table("date", " ".join(days))).days.tolist() == list(range(400))
+
+
 def test_weekly_counts_may_be_numbered_in_days(read):
     assert read("t,weekly cases\n0,4\n7,9\n").days.tolist() == [0, 7]
 
@@ -128,7 +138,9 @@ def test_ways_to_write_a_period(read, header, times, options, first, days):
         ("week", "2051 2052 2101", {}, "hold a year"),
         ("week", "20.51 20.52", {}, "hold a year"),
         ("KW", "51.2020 52.2020", {}, "hold a year"),
-        ("week", "20-05 20-06", {}, "not whole weeks apart"),
+        ("week", "20-05 20-06", {}, "whole weeks"),
+        ("month", "12/19 01/20", {"dayfirst": False}, "whole months"),
+        ("year,time", "2016,11 2016,12", {}, r"date=\('year', 'time'\)"),
         ("season", "12/13 13/14", {}, "not a date"),
     ],
 )
@@ -147,6 +159,8 @@ def test_a_time_with_two_readings_is_refused(read, header, times, options, messa
         ("year,week", "2019,1 2020,2 2020,3"),
         ("year,week", " ".join(f"2018,{week}" for week in [*range(40, 53), *range(1, 21)])),
         ("year,month", "2019,11 2019,12 2019,1 2019,2"),
+        ("date", "2019-12-30 2019-12-31 2019-01-01 2019-01-02"),
+        ("year,month,day", "2019,12,21 2019,12,28 2019,1,4 2019,1,11"),
         ("epiweek", "201951 201952 201901 202002"),
     ],
 )

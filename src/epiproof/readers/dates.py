@@ -189,7 +189,7 @@ def _in_one_order(group: Mapping[int, Mapping[str, str]], column: Column, given:
         possible = " or ".join(readings)
         for order in list(readings):
             fields = [parts[key] for key in _ORDERS[order]]
-            if len(fields[2]) <= 2 and (day := _calendar(*fields)):
+            if len(fields[2]) <= 2 and (day := _calendar(fields[0].zfill(2), *fields[1:])):
                 readings[order][row] = day
             else:
                 del readings[order]

@@ -12,7 +12,7 @@ from epiproof.errors import DataError
 from epiproof.readers.cells import is_no_report, label, looks_like_number, quoted, tidied
 from epiproof.readers.dates import is_day_dot_month, kind_of, starts_like_data
 from epiproof.readers.tables import ALIGNED, SPACE, Table
-from epiproof.readers.units import unit_in, unit_of
+from epiproof.readers.units import DAYS_IN, unit_in, unit_of
 
 SAMPLE_ROWS = 200
 """The layout is told from this many rows, and the column of counts from this many rows of the series."""
@@ -278,9 +278,16 @@ def _time_columns(
         return {units[found[0]] or "date": found[0]}
     if found:
         found.sort()
+        example = layout.name(found[0])
+        if (
+            len(found) == 2
+            and (k := plain.get("year", -1)) in found
+            and len(set(columns[k])) < len(columns[k])
+        ):
+            example = f"({layout.listed(found)})"
         raise DataError(
             f"Several columns could hold the dates: {layout.listed(found)}. "
-            f"Name one or give its position, as in date={layout.name(found[0])}."
+            f"Name one or give its position, as in date={example}."
         )
     numeric = [k for k in everything if any(map(looks_like_number, columns[k]))]
     likeliest = min(numeric, key=lambda k: not unit_in(layout.header[k]), default=0)
@@ -293,7 +300,7 @@ def _time_columns(
 
 def _named_parts(places: list[int], units: list[str | None], header: list[str]) -> dict[str, int]:
     """By their headers where these tell, and otherwise as (year, period) or (year, month, day)."""
-    said = {k: unit for k in places if (unit := unit_in(header[k]) or units[k]) not in (None, "time", "date")}
+    said = {k: unit for k in places if (unit := unit_in(header[k]) or units[k]) in DAYS_IN}
     for parts in (_PARTS[0], ("year", "period"), *_PARTS[1:]):
         if len(parts) == len(set(places)) == len(places) and len(set(said.values()) & set(parts)) == len(
             said

@@ -11,7 +11,7 @@ from epiweeks import Week
 
 from epiproof.errors import DataError
 from epiproof.readers.cells import Column, Undecided, quoted
-from epiproof.readers.dates import Dates, days_since_first, restart, years_passed
+from epiproof.readers.dates import Dates, Times, days_since_first, restart, years_passed
 
 PER_YEAR = {"month": 12, "week": 53, "fortnight": 27, "quarter": 4, "day": 366}
 """The highest number that a period can have."""
@@ -25,9 +25,9 @@ def first_days(numbered: Numbered, unit: str, weeks: str | None) -> Dates:
     systems = [weeks or "cdc"] if weeks or unit != "week" else ["cdc", "iso"]
     readings: dict[str, Dates] = {system: {} for system in systems}
     if all(number <= PER_YEAR[unit] for _, number in numbered.values()):
-        _check_years(numbered, unit)
+        check_years(numbered, unit)
     for row, (year, number) in numbered.items():
-        numbering = f" in the {' or '.join(readings).upper()} numbering" * (unit == "week")
+        numbering = f" in the {' or '.join(map(str.upper, readings))} numbering" * (unit == "week")
         for system in list(readings):
             try:
                 readings[system][row] = _first_day(year, number, unit, system)
@@ -60,15 +60,15 @@ def _first_day(year: int, number: int, unit: str, system: str) -> date:
     return first
 
 
-def _check_years(numbered: Numbered, unit: str) -> None:
+def check_years(numbered: Numbered, unit: str) -> None:
     """Where the numbers run on in order, the year must change as they start again, and not a row early or late."""
     as_text = [(year, str(number)) for year, number in numbered.values()]
-    if len(as_text) > 12 and as_text == sorted(as_text):  # 1, 10, 11, ..., 2, 20, ...
+    if len(as_text) > 9 and as_text == sorted(as_text):  # 1, 10, 11, ..., 2, 20, ...
         return
     for rows in ([*numbered], [*numbered][::-1] if len(numbered) > 2 else []):
         steps = {(a, b): (numbered[b][1] - numbered[a][1]) % PER_YEAR[unit] for a, b in pairwise(rows)}
-        short = [pair for pair, step in steps.items() if 0 < step <= PER_YEAR[unit] / 4]
-        runs_on = 4 * len(short) >= 3 * len(steps) and {1, 2} & set(steps.values())
+        short = [pair for pair, step in steps.items() if 0 < step <= min(PER_YEAR[unit] / 4, 14)]
+        runs_on = 4 * len(short) >= 3 * len(steps) and (len(short) > 2 or {1, 2} & {*steps.values()})
         for earlier, row in short if runs_on else ():
             (last_year, last), (year, number) = numbered[earlier], numbered[row]
             is_at_the_turn = unit == "week" and year == last_year + 1 and (last, number) in ((52, 53), (1, 2))
@@ -77,6 +77,13 @@ def _check_years(numbered: Numbered, unit: str) -> None:
                     f"Row {row}: the rows are out of order, since {unit} {number} of {year} follows {unit} {last} "
                     f"of {last_year}. Give each {unit} the year in which it is counted, or sort the rows."
                 )
+
+
+def check_dates(times: Times) -> None:
+    """A spreadsheet gives one year to all dates that are typed without one, even past 31 December."""
+    days = {row: day for row, day in sorted(times.items()) if isinstance(day, date)}
+    if any(abs((later - earlier).days) > 350 for earlier, later in pairwise(days.values())):
+        check_years({row: (day.year, day.timetuple().tm_yday) for row, day in days.items()}, "day")
 
 
 def from_year(year: int, numbers: Mapping[int, float], unit: str) -> Numbered:

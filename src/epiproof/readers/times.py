@@ -64,6 +64,8 @@ def read_times(source: TimeColumns) -> Times:
     def are_in(asked: str) -> bool:
         return asked == unit or (unit == "date" and _are_apart(times, asked))
 
+    if unit == "date":
+        periods.check_dates(times)
     # The first week of a year may start in December.
     years = (first.year, (first + timedelta(3 * (unit == "week"))).year) if isinstance(first, date) else ()
     misfits = {
@@ -144,9 +146,11 @@ def _from_column(source: TimeColumns) -> Reading:
             return _from_numbers(source)
     if kind in ("number", "yearless"):
         times = dates.yearless(dates.shaped("yearless", column), column, given)
-        if unit and not (given.unit or given.weeks or _are_apart(times, unit)):
+        # Under the header "month", 12/19 is likelier a month of 2019 than a day in December.
+        are_months = unit != "month" or all(re.search(r"(?<!\d)0?1(?!\d)", text) for text in sample)
+        if unit and not (given.unit == "day" or given.weeks or (are_months and _are_apart(times, unit))):
             raise DataError(
-                f"As dates, times such as {quoted(sample[0])} are not whole {unit}s apart. "
+                f"As dates, times such as {quoted(sample[0])} do not mark whole {unit}s. "
                 "If they hold a year, write it in full. If they are days and months, pass unit='day'."
             )
         return "date", times
@@ -160,7 +164,7 @@ def _from_column(source: TimeColumns) -> Reading:
 def _from_year_and_number(source: TimeColumns, numbered: periods.Numbered, is_iso_month: bool) -> Reading:
     """Cells such as 2008-09, 2008.09 or 200809, which may be months, weeks or the seasons of a disease."""
     unit, pairs = source.unit, set(numbered.values())
-    are_seasons = all(number in (year + 1, (year + 1) % 100) for year, number in pairs)
+    are_seasons = all(year and number in (year + 1, (year + 1) % 100) for year, number in pairs)
     if are_seasons and unit in ("year", "season"):
         return "year", {row: date(year, 1, 1) for row, (year, _) in numbered.items()}
     # Under the header "quarter", 2020-04 may be the fourth quarter or the one that starts in April.
@@ -200,12 +204,8 @@ def _from_numbers(source: TimeColumns) -> Reading:
     digits = {row: text.removesuffix(".0") for row, text in texts.items()}
     has_zeros = all(re.fullmatch(r"0\d{5}", text) for text in digits.values())
     could_be_packed = has_zeros or high >= (100_000 if is_count else 10_000)
-    if (
-        10_000 <= low <= high < 70_000
-        and not is_count
-        and (7 if is_period else 0) <= step < 9000
-        and not has_zeros
-    ):
+    are_packed = has_zeros or step % 10_000 == 0 or (is_period and step < 7)
+    if 10_000 <= low <= high < 70_000 and not (is_count or are_packed):
         return "date", {row: source.epoch + timedelta(n // 1) for row, n in numbers.items()}
     if could_be_packed and (packed := _from_packed(source._replace(columns={"date": digits}))):
         return packed

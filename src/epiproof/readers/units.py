@@ -34,7 +34,7 @@ _HEADERS = {
 }
 
 _STEMS = {
-    "day": r"week ?day|day of (the )?week|wochentag|day|日(?!期)|天|\b(d|doy|dpi|tage|giorni|dagen|день|dzień)\b",
+    "day": r"week ?day|day of (the )?week|\b\w*tag\b|day|日(?!期)|天|\b(d|doy|dpi|julian|tage|giorni|dagen|день|dzień)\b",
     "fortnight": "fortnight|bi ?week|双周",
     "week": r"week|woche|周(?!期)|週|\b(w|ew|weken|settimane)\b",
     "month": r"month|monat|月|\b(mesi|meses|maanden)\b",
@@ -79,8 +79,9 @@ def unit_in(header: str) -> str | None:
     return named.pop() if len(named) == 1 else None
 
 
-def units_hinted(headings: Iterable[str], cells: Iterable[str]) -> set[str]:
+def units_hinted(headings: Iterable[str], cells: list[str]) -> set[str]:
     """The units in phrases such as "weekly cases", and in cells that hold only a unit. They raise a doubt."""
-    lone = {cell for cell in cells if len(cell) > 1 and " " not in _words(cell)}
+    # Neither the code MO nor the city 周口 is a unit.
+    lone = {c for c in cells if (re.fullmatch(r"\W?[A-Za-z]{3,}\W?", c) if c.isascii() else unit_of(c))}
     phrases = {found[0] for text in {*headings, *cells} for found in _FREQUENCY.finditer(_words(text))}
     return {unit for unit in map(unit_in, lone | phrases) if unit and unit in DAYS_IN}

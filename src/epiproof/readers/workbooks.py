@@ -27,8 +27,8 @@ _FROM_1904 = re.compile(
 )
 """How .xlsx, .ods and .xls say that their day numbers count from 1904. The library does not tell."""
 
-Ranges = list[tuple[int, int, int]]
-"""The top row, the column and the bottom row of each merged cell, from 0."""
+Ranges = list[tuple[tuple[int, int], tuple[int, int]]]
+"""The row and column, from 0, at which each merged cell starts and at which it ends."""
 
 
 def is_workbook(path: Path) -> bool:
@@ -39,18 +39,21 @@ def is_workbook(path: Path) -> bool:
 
 def sheets(path: Path) -> list[Table]:
     """Each sheet of a workbook. It is loaded when its rows are first asked for."""
+    import python_calamine
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
     @lru_cache(maxsize=1)
     def load(name: str) -> Any:
+        # From version 0.12, the library must be asked for merged cells.
+        asked = {"load_merged_cells": not is_ods} if hasattr(python_calamine, "MergedCellsNotLoaded") else {}
         try:
-            return book.get_sheet_by_name(name)
+            return book.get_sheet_by_name(name, **asked)
         except CalamineError:
             raise DataError(_UNREADABLE) from None
 
     def rows(name: str, copied: set[tuple[int, int]]) -> Iterator[Row]:
-        ranges = [(top, left, bottom) for (top, left), (bottom, _) in load(name).merged_cell_ranges or ()]
-        return _sheet_rows(load(name), ranges or in_ods.get(name, []), copied)
+        ranges = in_ods.get(name, []) if is_ods else load(name).merged_cell_ranges or []
+        return _sheet_rows(load(name), ranges, copied)
 
     try:
         if zipfile.is_zipfile(path):
@@ -62,7 +65,8 @@ def sheets(path: Path) -> list[Table]:
             settings = path.read_bytes()
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-        in_ods = _merged_in_ods(settings) if b":number-rows-spanned" in settings else {}
+        is_ods = b"opendocument:xmlns:table" in settings
+        in_ods = _merged_in_ods(settings) if is_ods and b":number-rows-spanned" in settings else {}
     except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, RuntimeError):
         raise DataError(_UNREADABLE) from None
     epoch = datetime.date(1904, 1, 1) if _FROM_1904.search(settings) else SPREADSHEET_EPOCH
@@ -80,7 +84,7 @@ def _merged_in_ods(content: bytes) -> dict[str, Ranges]:
             column = 0
             for cell in element:
                 if (height := whole(cell.get(f"{_ODS}number-rows-spanned", "1"))) > 1:
-                    ranges.append((row, column, row + height - 1))
+                    ranges.append(((row, column), (row + height - 1, column)))
                 column += whole(cell.get(f"{_ODS}number-columns-repeated", "1"))
             row += whole(element.get(f"{_ODS}number-rows-repeated", "1"))
             element.clear()
@@ -112,7 +116,7 @@ def _sheet_rows(sheet: Any, ranges: Ranges, copied: set[tuple[int, int]]) -> Ite
     """A cell that is merged over several rows belongs to each of them."""
     if not sheet.height:
         return
-    merged = {(top, column - sheet.start[1]): bottom for top, column, bottom in ranges}
+    merged = {(top, column - sheet.start[1]): bottom for (top, column), (bottom, _) in ranges}
     carried: dict[int, tuple[int, str]] = {}
     for row, values in enumerate(sheet.iter_rows()):
         cells = [_cell_text(value) for value in values]
