@@ -288,3 +288,16 @@ def test_on_a_dark_phone(opened):
     linear = probe.paths(root)
     root.query_selector("input[type=checkbox]").tap()
     assert probe.paths(root) != linear and "NaN" not in "".join(probe.paths(root))
+
+
+def test_states_rise_from_zero_in_the_browser(opened):
+    cases = [
+        {"a": "1", "b": "a^h", "c": "b^h", "d": "c^h"},
+        {"a": "1 + tanh(900*(t - 25.1)) - a", "b": "a^h - b", "c": "b - c"},
+        {"a": "max(t - 3, 0)^2/999", "b": "a(t - 1)^h", "c": "sqrt(b)"},
+        {"a": "max(sin(t/4), 0)^3 - 30*a", "b": "a^(4*h) - 90*b"},
+    ]
+    models = [ep.Model(equations, {"h": 1.5}) for equations in cases]
+    roots = opened(*(ep.explore(model, dict.fromkeys(model.states, 0), 35) for model in models))
+    for root, model in zip(roots, models, strict=True):
+        probe.assert_agrees(root, model)

@@ -1,12 +1,14 @@
 // Dormand and Prince's pair of orders 5 and 4 with dense output, for ODEs and constant delays.
 // It follows numeric/simulation/stepper.py: each state is held to its own relative error, and a step ends at
-// each event, at each guard that the solution crosses, and where a delay passes a discontinuity on.
+// each event, at each guard that the solution crosses, and where a delay passes a discontinuity on. States that rise
+// from zero are treated as in numeric/simulation/onset.py, which gives the reasons.
 
 const TOLERANCE = 5e-7;
-const FLOOR = 1e-280;
+const FLOOR = 1e-280, NEGLIGIBLE = TOLERANCE * FLOOR;
 const MAX_STORED = 4e6; // numbers, which also bounds the time that a hopeless setting takes
 const SMOOTH = 5; // a jump in a derivative of this order does not disturb the method
-const MAX_PIECES_READ = 8, GUARD_SAMPLES = 6, NEAR = 1e-4, ONSET = 2000;
+const MAX_PIECES_READ = 8, GUARD_SAMPLES = 6, NEAR = 1e-4, OVERHANG = 0.1;
+const ONSET = 2000, NEAR_MISS = 100, MOST_GROWTH = 1000, USELESS = 1e-5, AMPLIFICATION = 10, MOST_NOISE = 0.01;
 const STAGE_TIMES = [0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1];
 const table = (...rows) => Float64Array.from(rows.flatMap((row) => [...row, 0, 0, 0, 0, 0, 0, 0].slice(0, 7)));
 const WEIGHTS = table(
@@ -44,6 +46,8 @@ const PRIMITIVES = {
 
 class Unsolvable extends Error {}
 
+const flushed = (x) => (Math.abs(x) < NEGLIGIBLE ? 0 : x);
+
 // A solution as one polynomial for each step. Piece j starts at knots[j], where a derivative of orders[j] may jump.
 class Run {
   constructor(system, p, start, delays, end) {
@@ -54,7 +58,7 @@ class Run {
     this.shortest = Math.min(...this.lags.map(({ delay }) => delay || Infinity));
     this.pieces = vector(5 * n * 1024);
     this.y = Float64Array.from(start);
-    [this.x, this.next, this.noise] = [n + this.lags.length, n, n].map(vector);
+    [this.x, this.next, this.noise, this.moved] = [n + this.lags.length, n, n, n].map(vector);
     [this.sides, this.trialSides] = [system.guards, system.guards].map(vector);
     this.slopes = STAGE_TIMES.map(() => vector(n));
     this.hasSunk = start.map(() => false);
@@ -62,11 +66,14 @@ class Run {
     this.resume(1);
   }
 
-  // State i at time t, from piece j.
-  value(j, t, i) {
-    const { pieces } = this, k = 5 * (this.n * j + i), s = (t - this.knots[j]) / this.lengths[j];
+  // State i at time t - delay, from piece j. Round-off in the time never carries it back across zero.
+  value(j, t, i, delay = 0) {
+    const { pieces } = this, k = 5 * (this.n * j + i), knot = this.knots[j];
+    const since = t - Math.max(knot, delay) - Math.min(knot, delay);
+    const s = Math.min(Math.max(since / this.lengths[j], -OVERHANG), 1 + OVERHANG);
     const bend = pieces[k + 2] + s * (pieces[k + 3] + (1 - s) * pieces[k + 4]);
-    return pieces[k] + s * (pieces[k + 1] + (1 - s) * bend);
+    const value = flushed(pieces[k] + s * (pieces[k + 1] + (1 - s) * bend));
+    return s < 0 && value < 0 !== pieces[k] < 0 ? pieces[k] : value;
   }
 
   read(j, t, x) {
@@ -92,7 +99,7 @@ class Run {
       const isInstant = delay <= 2 * this.resolution();
       let j = cursor;
       while (!isInstant && j + 1 < this.lengths.length && knots[j + 1] + delay < latest) j++;
-      x[n + k] = isInstant ? x[state] : j < 0 ? this.start[state] : this.value(j, t - delay, state);
+      x[n + k] = isInstant ? x[state] : j < 0 ? this.start[state] : this.value(j, t, state, delay);
     }
   }
 
@@ -131,7 +138,8 @@ class Run {
       sides.set(this.trialSides);
       system.rates(now, x, p, sides, this.slopes[0]);
     }
-    system.roundoff(now, x, p, sides, this.noise);
+    system.roundoff(now + 2 * this.resolution(), x, p, sides, this.noise);
+    this.spreadNoise();
     let breakpoint = Infinity;
     for (const { delay, cursor } of lags) {
       let j = cursor + 1;
@@ -139,6 +147,57 @@ class Run {
       if (j <= last) breakpoint = Math.min(breakpoint, knots[j] + delay);
     }
     return breakpoint;
+  }
+
+  // The rates inherit noise from each rising state that is noisier than its tolerance.
+  spreadNoise() {
+    const { n, x, y, noise, moved } = this, slope = this.slopes[0];
+    const reach = AMPLIFICATION * Math.max(this.h, this.resolution());
+    for (let j = 0; j < n; j++) {
+      const size = Math.abs(y[j]), blur = Math.min(reach * noise[j], MOST_NOISE * size) + NEGLIGIBLE;
+      if (blur <= TOLERANCE * size || slope[j] === 0 || Math.sign(slope[j]) * y[j] < 0) continue;
+      x[j] += Math.sign(slope[j]) * blur;
+      this.system.rates(this.now, x, this.p, this.sides, moved);
+      x[j] = y[j];
+      const damping = 1 + (reach * Math.abs(moved[j] - slope[j])) / blur;
+      for (let i = 0; i < n; i++) if (i !== j) noise[i] += PRIMITIVES.finite(Math.abs(moved[i] - slope[i]) / damping);
+    }
+  }
+
+  // Whether state i leaves zero in this step, or as good as zero.
+  soars(i) {
+    const { y, next } = this;
+    return !(Math.abs(next[i]) <= MOST_GROWTH * (Math.abs(y[i]) + NEGLIGIBLE)) && (y[i] === 0 || Number.isFinite(next[i]));
+  }
+
+  // The error of a shortest step, which passes if it lies at an onset and its rates are finite.
+  forgiveOnset(step, error) {
+    const { x, y, next, slopes } = this;
+    if (y.some((_, i) => this.soars(i))) this.lastJump = this.now;
+    if (this.now - this.lastJump >= ONSET * this.resolution() * (error < NEAR_MISS ? NEAR_MISS : 1)) return error;
+    if (error * TOLERANCE <= USELESS) return 1;
+    this.followTangent(step);
+    for (let i = 0; i < this.n; i++) x[i] = next[i] = y[i] + step * slopes[0][i];
+    this.readPast(this.now + step);
+    this.system.rates(this.now + step, x, this.p, this.sides, slopes[6]);
+    return next.every((v, i) => Number.isFinite(v + slopes[6][i])) ? 1 : Infinity;
+  }
+
+  // Moves each state that the step is too short to move by one unit in its last place.
+  unfreeze(step) {
+    this.slopes[0].forEach((slope, i) => {
+      const unit = Number.EPSILON * Math.abs(this.y[i]) || 100 * NEGLIGIBLE;
+      if (slope !== 0 && Math.abs(step * slope) < 16 * unit) (this.y[i] += Math.sign(slope) * unit), (this.restart = true);
+    });
+  }
+
+  followTangent(step) {
+    const { pieces } = this;
+    for (let i = 0, k = 5 * this.n * (this.knots.length - 1); i < this.n; i++, k += 5) {
+      pieces[k] = this.y[i];
+      pieces[k + 1] = step * this.slopes[0][i];
+      pieces[k + 2] = pieces[k + 3] = pieces[k + 4] = 0;
+    }
   }
 
   // Returns the error of a step, in units of what is allowed. One that depends on itself is repeated until it settles.
@@ -151,11 +210,7 @@ class Run {
     }
     const { pieces } = this, overlaps = step > this.shortest * (1 + 1e-9);
     this.lengths[last] = step;
-    for (let i = 0, k = base; i < n; i++, k += 5) {
-      pieces[k] = y[i];
-      pieces[k + 1] = step * slopes[0][i];
-      pieces[k + 2] = pieces[k + 3] = pieces[k + 4] = 0;
-    }
+    this.followTangent(step);
     let error, change;
     for (let pass = 0; pass < 10; pass++) {
       for (let stage = 1; stage < 7; stage++) {
@@ -216,17 +271,26 @@ class Run {
     return Infinity;
   }
 
+  // Whether most of the growth of state i comes from elsewhere than the states that have sunk.
+  isFed(i, t) {
+    const without = this.x.map((v, k) => (this.hasSunk[k < this.n ? k : this.lags[k - this.n].state] ? 0 : v));
+    this.system.rates(t, without, this.p, this.sides, this.moved);
+    return Math.abs(this.moved[i]) > Math.abs(this.slopes[6][i]) / 2;
+  }
+
   // A state that underflows is held at a tiny lower bound, which is above its true value. So it must never come back by itself.
   accept(then) {
     const { y, next } = this;
     this.slopes[0].set(this.slopes[6]);
     for (let i = 0; i < this.n; i++) {
       if (this.hasSunk[i] && Math.abs(next[i]) > 1e-120) {
-        if (Math.abs(next[i]) < 1e3 * Math.abs(y[i])) this.fail("grows again from a value too small to compute with", i);
+        if (Math.abs(next[i]) < 1e3 * Math.abs(y[i]) && !this.isFed(i, then)) this.fail("grows again from a value too small to compute with", i);
         this.hasSunk[i] = false;
       }
       if (next[i] > 0 && next[i] < FLOOR && y[i] >= FLOOR) (next[i] = FLOOR), (this.hasSunk[i] = this.restart = true);
-      y[i] = next[i];
+      if (y[i] === 0 && flushed(next[i]) !== 0) this.lastJump = then;
+      y[i] = flushed(next[i]);
+      if (y[i] !== next[i]) this.restart = true;
     }
     this.knots.push((this.now = then));
     this.orders.push(SMOOTH);
@@ -257,13 +321,15 @@ class Run {
       const stop = Math.min(limit, this.aim);
       const h = this.h > this.shortest && this.h < 3 * this.shortest ? this.shortest : Math.max(this.h, least);
       const then = now + 1.001 * h >= stop ? stop : now + h, step = then - now;
-      const error = this.attempt(step), factor = Math.min(5, Math.max(0.2, 0.85 * error ** -0.2));
-      const isOnset = error < Infinity && step < 2 * least && now - this.lastJump < ONSET * least;
-      const wasAimed = then === this.aim;
+      let error = this.attempt(step);
+      for (const { state } of this.lags) if (this.soars(state)) (error = Infinity), (this.worst = state);
+      if (error > 1 && step < 2 * least) error = this.forgiveOnset(step, error);
+      const factor = Math.min(5, Math.max(0.2, 0.85 * error ** -0.2)), wasAimed = then === this.aim;
       this.aim = Infinity;
-      if (error > 1 && !isOnset) {
+      if (error > 1) {
         this.h = step * factor;
         if (step < 2 * least) this.getUnstuck(end);
+        else if (this.y[this.worst] === 0) this.unfreeze(step);
         continue;
       }
       const crossing = this.firstCrossing(Math.min(limit, then + NEAR * step));
@@ -274,7 +340,7 @@ class Run {
       this.restart = crossing < Infinity;
       this.missed = wasAimed && !this.restart ? this.crossed : -1;
       if (this.restart) this.read(this.knots.length - 1, crossing, this.next);
-      this.h = step < this.h / 2 ? Math.max(this.h, step * factor) : step * factor;
+      this.h = step < this.h / 2 && this.missed < 0 ? Math.max(this.h, step * factor) : step * factor;
       this.accept(this.restart ? crossing : then);
     }
   }

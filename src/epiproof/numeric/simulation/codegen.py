@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from epiproof.numeric.simulation.translation import C_LIBRARY
 from epiproof.parser import FUNCTIONS, TIME
 
 side, smaller, larger = sp.Function("side"), sp.Function("min"), sp.Function("max")
+signum, log_size = sp.Function("signum"), sp.Function("log_size")
 gross = sp.Function("gross")
 """A bound on the round-off in its argument, in units of the machine epsilon."""
 
@@ -118,6 +120,7 @@ class Listing:
         self.lines: list[str] = []
         self.names: dict[sp.Expr, str] = dict(inputs)
         self._moving = {symbol for symbol, name in inputs.items() if not name.startswith("p")}
+        self._states = self._moving - {TIME}
 
     def output(self, formulas: Iterable[sp.Expr]) -> list[str]:
         """All the lines, once those that put ``formulas`` into ``out`` are added."""
@@ -143,9 +146,16 @@ class Listing:
             terms[:_LONGEST_LINE] = [self._let(" + ".join(terms[:_LONGEST_LINE]))]
         return " + ".join(terms)
 
+    def _terms(self, f: sp.Expr) -> Sequence[sp.Expr]:
+        """A forcing such as 1 + tanh(t) is summed first, so that it swallows no small state where it is zero."""
+        forcing = [term for term in f.args if self._states.isdisjoint(term.free_symbols)]
+        if 1 < len(forcing) < len(f.args) and any(term.has(TIME) for term in forcing):
+            return [sp.Add(*forcing, evaluate=False), *(term for term in f.args if term not in forcing)]
+        return f.args
+
     def _text(self, f: sp.Expr) -> str:
         if f.is_Add:
-            return self._sum([self.value(term) for term in f.args])
+            return self._sum([self.value(term) for term in self._terms(f)])
         if f.is_Mul:
             below = [self.value(a.base) for a in f.args if a.is_Pow and a.exp == -1]
             above = [self.value(a) for a in f.args if not (a.is_Pow and a.exp == -1)]
@@ -183,7 +193,10 @@ class Listing:
         if f.is_Atom or self._moving.isdisjoint(f.free_symbols):
             return size(f)
         if f.is_Add:
-            return self._sum([bound(term) for term in f.args])
+            total = self._sum([bound(term) for term in self._terms(f)])
+            # A forcing that has cancelled to zero stays there, and stirs up no noise.
+            is_forcing = self._states.isdisjoint(f.free_symbols)
+            return f"{size(signum(f))} * ({total})" if is_forcing else total
         if isinstance(f, pick):
             return f"pick({self.value(f.args[0])}, {bound(f.args[1])}, {bound(f.args[2])})"
         slopes: list[tuple[sp.Expr, str]] = []
@@ -197,11 +210,15 @@ class Listing:
                 slopes.append((f.exp, f"{size(f)} * abs(log({size(f.base)}))"))
         elif isinstance(f, _ELEMENTARY):
             slopes.append((f.args[0], size(f.fdiff())))
+        elif f.func == log_size:
+            slopes.append((f.args[0], f"1.0 / {size(f.args[0])}"))
         inherited = [f"finite({slope} * {bound(part)})" for part, slope in slopes]
         if isinstance(f, sp.tan) or (f.is_Pow and not f.exp.is_positive):
             # Near a pole the noise would excuse any error, and a step could pass through it.
-            inherited = [f"min({each}, 1e10 * {size(f)})" for each in inherited]
-        return " + ".join([size(f), *inherited])
+            has_pole = self.value(side(-f.exp, 0, 0, 0)) if f.is_Pow and not f.exp.is_negative else "1.0"
+            inherited = [f"pick({has_pole}, min({each}, 1e10 * {size(f)}), {each})" for each in inherited]
+        underflow = [repr(sys.float_info.min)] if f.is_Pow or isinstance(f, sp.exp) else []
+        return " + ".join([size(f), *inherited, *underflow])
 
 
 def inputs(states: Sequence[sp.Symbol], parameters: Sequence[sp.Symbol]) -> dict[sp.Expr, str]:

@@ -20,6 +20,7 @@ from epiproof.numeric.simulation.state import (
     allowed_error,
     can_extrapolate,
     evaluate,
+    follow_tangent,
     note_error,
     overlaps,
 )
@@ -67,14 +68,6 @@ def explicit_step(run: Run) -> None:
         run.newest = run.last
     for i in range(run.n):
         run.stages[0, i] = run.stages[END, i]
-
-
-def follow_tangent(run: Run) -> None:
-    """A first guess at the step, for its own delayed terms to read."""
-    run.newest = run.last
-    for i in range(run.n):
-        for term in range(1, TERMS):
-            run.pieces[run.last, TERMS * i + term] = run.step * run.slope[i] if term == 1 else 0.0
 
 
 def weigh_stages(run: Run, row: int, count: int, out: Vector) -> None:

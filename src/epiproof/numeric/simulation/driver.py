@@ -9,7 +9,7 @@ import numpy as np
 
 from epiproof.errors import ConvergenceError, ModelError
 from epiproof.model import Array, Event, Model
-from epiproof.numeric.simulation import diagnosis, dop853, native, radau, stepper
+from epiproof.numeric.simulation import diagnosis, dop853, native, onset, radau, stepper
 from epiproof.numeric.simulation.codegen import evaluator
 from epiproof.numeric.simulation.history import History
 from epiproof.numeric.simulation.overflow import may_overflow
@@ -50,9 +50,13 @@ def solve(
     try:
         return first.finish()
     except ConvergenceError:
-        if not first.run.stuck or not any(map(may_overflow, model.flat.rhs)):
+        careful = first.run.stuck and any(map(may_overflow, model.flat.rhs))
+        has_stalled = first.run.stuck or first.slow_steps > PATIENCE
+        if not careful and not (has_stalled and first.run.lag_count):
             raise
-    return driver(system(model, careful=True)).finish()
+    second = driver(system(model, careful=careful))
+    second.run.is_wary = True
+    return second.finish()
 
 
 class Driver:
@@ -62,7 +66,6 @@ class Driver:
         self.model, self.system, self.run, self.advance = model, equations, run, advance
         self.initial, self.span = run.y.copy(), float(run.times[-2])
         self.trough = diagnosis.Trough()
-        self.is_implicit = False
         self.legs = 0
         """Since the method last changed."""
         self.wait = 1
@@ -120,7 +123,7 @@ class Driver:
         run = self.run
         run.end = end
         while run.now < end:
-            attempts = min(IMPLICIT_LEG_STEPS, LEG_STEPS) if self.is_implicit else LEG_STEPS
+            attempts = min(IMPLICIT_LEG_STEPS, LEG_STEPS) if run.is_implicit else LEG_STEPS
             make_room(run, attempts)
             start, first = run.now, run.last
             run.attempts, run.switchings, run.underflow = attempts, 0, False
@@ -155,7 +158,7 @@ class Driver:
     def _choose_method(self, mean_step: float, rate: float) -> None:
         """Try the implicit method where stability holds the steps back, and keep it while it pays."""
         stiffness = mean_step * rate
-        if not self.is_implicit:
+        if not self.run.is_implicit:
             is_due = self.legs >= self.wait or stiffness > STABILITY_LIMIT
             steps_left = (self.span - self.run.now) / mean_step if mean_step else math.inf
             if is_due and stiffness > STIFF and steps_left > WORTHWHILE:
@@ -178,7 +181,7 @@ class Driver:
 
     def _use_implicit(self, is_implicit: bool) -> None:
         run = self.run
-        self.is_implicit, self.legs = is_implicit, 0
+        run.is_implicit, self.legs = is_implicit, 0
         run.attempt = native.compile_method(radau.implicit_step if is_implicit else dop853.explicit_step)
         run.tableau = radau.tableau() if is_implicit else dop853.tableau()
         run.stages = (radau if is_implicit else dop853).workspace(run.n)
@@ -205,10 +208,10 @@ class Driver:
     def _get_unstuck(self) -> None:
         """Hop to a state's zero or over a switch, past which a root may be undefined. Otherwise give up."""
         run = self.run
-        if self.is_implicit:
+        if run.is_implicit:
             self._use_implicit(False)
             return
-        hop = min(stepper.ONSET * resolution(run), run.end - run.now)
+        hop = min(onset.ONSET * resolution(run), run.end - run.now)
         t, ahead = run.t0 + run.now + hop, run.x.copy()
         with np.errstate(all="ignore"):
             ahead[: run.n] = run.y + hop * np.nan_to_num(run.slope, posinf=0.0, neginf=0.0)

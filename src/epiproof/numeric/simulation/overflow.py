@@ -10,9 +10,8 @@ import functools
 
 import sympy as sp
 
-from epiproof.numeric.simulation.codegen import larger
+from epiproof.numeric.simulation.codegen import larger, log_size, signum
 
-_signum, _log_size = sp.Function("signum"), sp.Function("log_size")
 _exp = functools.partial(sp.exp, evaluate=False)
 
 
@@ -43,7 +42,7 @@ def _polar(f: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         return _polar(f.rewrite(sp.exp, deep=False))
     if not may_overflow(f) or f.is_Function:
         value = without_overflow(f)
-        return _signum(value), _log_size(value)
+        return signum(value), log_size(value)
     if f.is_Pow:
         sign, logarithm = _polar(f.base)
         exponent = without_overflow(f.exp)
@@ -53,4 +52,4 @@ def _polar(f: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         return sp.Mul(*signs), sp.Add(*logarithms)
     largest = functools.reduce(larger, logarithms)
     scaled = sp.Add(*(sign * _exp(each - largest) for sign, each in zip(signs, logarithms, strict=True)))
-    return _signum(scaled), largest + _log_size(scaled)
+    return signum(scaled), largest + log_size(scaled)

@@ -16,6 +16,7 @@ from numpy.polynomial import Legendre
 from epiproof.numeric.simulation.state import (
     FLOOR,
     TERMS,
+    UNDEFINED,
     Matrix,
     Run,
     Vector,
@@ -80,7 +81,7 @@ def implicit_step(run: Run) -> None:
         if not change < 2 * before:
             break
         before = change
-    run.error = 1000.0
+    run.error = UNDEFINED if run.error >= UNDEFINED else 1000.0
 
 
 def predict(run: Run) -> None:

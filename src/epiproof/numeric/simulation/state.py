@@ -27,6 +27,8 @@ TERMS = 8
 """Coefficients of one polynomial, in the basis 1, s, s(1 - s), s²(1 - s), ... on [0, 1]."""
 SMOOTH = 8
 """A jump in a derivative of this order or higher does not disturb the methods."""
+OVERHANG = 0.1
+"""A piece that is shorter than the round-off in the time is not read further than this share beyond its ends."""
 UNDEFINED = 1e100
 """The error of a step that met a rate that is not finite."""
 
@@ -87,6 +89,8 @@ class Run:
     slope: Vector
     noise: Vector
     """A bound on the round-off in each rate."""
+    moved: Vector
+    """The rates after one state is moved by its noise."""
     y_new: Vector
     x: Vector
     """The argument of the rates: the present states, then the delayed terms."""
@@ -101,6 +105,9 @@ class Run:
     matrix: Matrix
     pivots: Indices
 
+    is_implicit: bool = False
+    is_wary: bool = False
+    """Whether ``onset.limit_growth`` applies. Few runs need that, and the others are spared its short steps."""
     now: float = 0.0
     then: float = 0.0
     """The end of the step under way."""
@@ -114,7 +121,7 @@ class Run:
     missed: int = -1
     """The guard that the step before aimed at and fell short of. To aim again might never reach it."""
     last_jump: float = 0.0
-    """The time of the latest discontinuity."""
+    """The time of the latest discontinuity, or at which a state left zero."""
     restart: bool = True
     """Whether ``sides`` and ``slope`` must be worked out anew, and the step before says nothing of this one."""
     newest: int = 0
@@ -154,6 +161,11 @@ def polynomial(piece: Vector, i: int, s: float) -> float:
     return value
 
 
+def flushed(value: float) -> float:
+    """A value within the absolute tolerance has no sign."""
+    return 0.0 if abs(value) < FLOOR else value
+
+
 def resolution(run: Run) -> float:
     """The shortest step. Times closer than this count as one."""
     return 16 * EPSILON * max(run.now, run.time_scale)
@@ -174,6 +186,14 @@ def can_extrapolate(run: Run) -> bool:
     return not run.restart and run.step < 4 * run.lengths[max(run.last - 1, 0)]
 
 
+def follow_tangent(run: Run) -> None:
+    """Make the step a straight line, which its own delayed terms may read."""
+    run.newest = run.last
+    for i in range(run.n):
+        for term in range(1, TERMS):
+            run.pieces[run.last, TERMS * i + term] = run.step * run.slope[i] if term == 1 else 0.0
+
+
 def read_past(run: Run, offset: float) -> None:
     """Fill in the delayed terms at the time ``now + offset``. At a jump, take the side within the step."""
     for k in range(run.lag_count):
@@ -185,8 +205,15 @@ def read_past(run: Run, offset: float) -> None:
             latest = run.now + offset - 16 * EPSILON * (run.then + delay)
             while j < run.newest and run.knots[j + 1] + delay < latest:
                 j += 1
-            share = (run.now - run.knots[j] - delay + offset) / run.lengths[j]
-            run.x[run.n + k] = polynomial(run.pieces[j], run.lagged[k], share)
+            # In this order the difference is exact just after a knot.
+            since = run.now - max(run.knots[j], delay) - min(run.knots[j], delay)
+            share = max((since + offset) / run.lengths[j], -OVERHANG)
+            if j < run.newest:
+                share = min(share, 1 + OVERHANG)
+            value = flushed(polynomial(run.pieces[j], run.lagged[k], share))
+            start = run.pieces[j, TERMS * run.lagged[k]]
+            # Round-off in the time must not carry a state that leaves zero back across it.
+            run.x[run.n + k] = start if share < 0 and (value < 0) != (start < 0) else value
 
 
 def evaluate(run: Run, offset: float, out: Vector) -> None:

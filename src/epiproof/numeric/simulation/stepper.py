@@ -8,15 +8,15 @@ from __future__ import annotations
 
 from math import inf, sqrt
 
+from epiproof.numeric.simulation.onset import forgive_onset, limit_growth, spread_noise, unfreeze
 from epiproof.numeric.simulation.state import (
     EPSILON,
-    FLOOR,
     SMOOTH,
     TERMS,
-    UNDEFINED,
     UNDERFLOW,
     Run,
     evaluate,
+    flushed,
     is_instant,
     polynomial,
     read_past,
@@ -30,8 +30,6 @@ GUARD_SAMPLES = 6
 """Times in each step at which the guards are looked at."""
 NEAR = 1e-6
 """A crossing within this share of a step from its end is reached by the dense output."""
-ONSET = 2000
-"""The number of shortest steps after a discontinuity in which the error is not controlled."""
 
 
 def march(run: Run) -> None:
@@ -42,7 +40,11 @@ def march(run: Run) -> None:
         limit = min(run.end, next_breakpoint(run))
         begin_step(run, min(limit, run.aim))
         run.attempt(run)
-        if run.error > 1 and not is_onset(run):
+        if run.is_wary:
+            limit_growth(run)
+        if run.error > 1:
+            forgive_onset(run)
+        if run.error > 1:
             reject(run)
         else:
             crossing = first_crossing(run, min(limit, run.then + NEAR * run.step))
@@ -65,7 +67,9 @@ def prepare(run: Run) -> None:
         change_sides(run)
         evaluate(run, 0.0, run.slope)
     if run.counts_noise:
-        run.roundoff(run.t0 + run.now, run.x, run.p, run.sides, run.noise)
+        # A step that has shrunk against the first stair of a rounded tail needs the noise beyond it.
+        run.roundoff(run.t0 + (run.now + 2 * resolution(run)), run.x, run.p, run.sides, run.noise)
+        spread_noise(run)
 
 
 def move_cursors(run: Run) -> None:
@@ -120,16 +124,6 @@ def change_sides(run: Run) -> None:
         run.sides[k] = run.trial_sides[k]
 
 
-def is_onset(run: Run) -> bool:
-    """Whether this is a shortest step just after a discontinuity.
-
-    A state that leaves zero there as a high power of the time has a relative error that no step size cures.
-    The error is soon negligible beside the state.
-    """
-    shortest = resolution(run)
-    return run.error < UNDEFINED and run.step < 2 * shortest and run.now - run.last_jump < ONSET * shortest
-
-
 def step_factor(run: Run) -> float:
     """The change of step size that brings an error of order 8 to what is allowed."""
     return SAFETY / sqrt(sqrt(sqrt(run.error + 1e-30)))
@@ -140,12 +134,14 @@ def reject(run: Run) -> None:
     run.growth = 1.0
     run.aim = inf
     run.stuck = run.step < 2 * resolution(run)
+    if run.counts_noise and run.y[run.worst] == 0:
+        unfreeze(run)
 
 
 def has_crossed(run: Run, time: float) -> bool:
     """Whether the dense output lies on another side of some guard at ``time``."""
     for i in range(run.n):
-        run.x[i] = polynomial(run.pieces[run.last], i, (time - run.now) / run.step)
+        run.x[i] = flushed(polynomial(run.pieces[run.last], i, (time - run.now) / run.step))
     read_past(run, time - run.now)
     run.classify(run.t0 + time, run.x, run.p, run.sides, run.trial_sides)
     crossed = False
@@ -194,11 +190,14 @@ def accept(run: Run, crossing: float) -> None:
     for i in range(run.n):
         if abs(run.y_new[i]) < UNDERFLOW and abs(run.y_new[i]) < abs(run.y[i]):
             run.underflow = True
-        run.y[i] = 0.0 if abs(run.y_new[i]) < FLOOR else run.y_new[i]
+        if run.y[i] == 0 and flushed(run.y_new[i]) != 0:
+            run.last_jump = run.then
+        run.y[i] = flushed(run.y_new[i])
         run.slope[i] = run.stages[0, i]
         run.restart = run.restart or run.y[i] != run.y_new[i]
     proposed = run.step * min(run.growth, step_factor(run))
-    was_cut_short = run.step < run.h / 2
+    # A crossing that was not there came from a step too long for a state that is just leaving zero.
+    was_cut_short = run.step < run.h / 2 and run.missed < 0
     run.h = max(proposed, run.h) if was_cut_short else proposed
     run.growth = MAX_GROWTH
     run.aim = inf

@@ -86,6 +86,7 @@ def new_run(
         y=history.start.copy(),
         slope=np.zeros(n),
         noise=np.zeros(n),
+        moved=np.zeros(n),
         y_new=np.zeros(n),
         x=np.array([*history.start.tolist(), *earlier]),
         h=1e-6 * span,
