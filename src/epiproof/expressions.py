@@ -3,22 +3,87 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import repeat
 
 import sympy as sp
 
+from epiproof.errors import ModelError
+from epiproof.switches import rebuilt
 
-def replaced(formulas: Iterable[sp.Basic], values: Mapping[sp.Expr, sp.Expr]) -> list[sp.Expr]:
-    """``xreplace`` on each formula."""
+MAX_SIZE = 250_000
+"""The names, numbers and operations in one formula times the depth of its nesting, with the helpers written out.
+
+The product follows the cost of a derivative. It admits a long sum over many groups, which is shallow.
+"""
+MAX_DEPTH = 100
+"""Operations inside one another, with the helpers written out."""
+MAX_POWER = 10_000
+"""The product of the numerical exponents that stand inside one another, with the helpers written out."""
+DERIVED = 100
+"""The factor by which a formula that is only evaluated, such as a derivative, may exceed these limits."""
+_EXACT_BITS, _EXACT_DEPTH, _DIGITS = 20_000, 6, 100
+"""A number that is longer or more deeply nested is evaluated further with this many digits."""
+
+
+def check_size(formula: sp.Basic, factor: int = 1) -> sp.Expr:
+    """``formula``, unless it is past ``factor`` times one of the limits above."""
+    try:
+        _extent(formula, factor)
+    except RecursionError:
+        raise _too_large(f"is nested deeper than the limit of {MAX_DEPTH} operations") from None
+    return formula
+
+
+@functools.lru_cache(maxsize=2**14)
+def _extent(f: sp.Basic, factor: int) -> tuple[int, int, float]:
+    """The size, the depth and the power. The count ends at the first part that is past a limit."""
+    if not f.args:
+        return 1, 0, 1
+    sizes, depths, powers = zip(*map(_extent, f.args, repeat(factor)), strict=True)
+    size, depth, power = 1 + sum(sizes), max(depths) + isinstance(f, sp.Expr), max(powers)
+    if f.is_Pow and f.exp.is_Number:
+        power *= max(1, abs(float(f.exp)))
+    if size * depth > factor * MAX_SIZE:
+        raise _too_large(
+            f"is too large: its {size} names, numbers and operations, times the depth {depth} of their "
+            f"nesting, exceed the limit of {factor * MAX_SIZE}"
+        )
+    if depth > factor * MAX_DEPTH:
+        raise _too_large(f"is nested deeper than the limit of {factor * MAX_DEPTH} operations")
+    if power > factor * MAX_POWER:
+        raise _too_large(f"has a power higher than the limit of {factor * MAX_POWER}")
+    return size, depth, power
+
+
+def _too_large(problem: str) -> ModelError:
+    return ModelError(
+        f"With its helpers written out, the formula {problem}. Shorten the chain of helpers that use one "
+        "another, or give a part that is constant as a parameter."
+    )
+
+
+def replaced(
+    formulas: Iterable[sp.Basic],
+    values: Mapping[sp.Expr, sp.Expr],
+    finish: Callable[[sp.Expr], sp.Expr] = lambda part: part,
+) -> list[sp.Expr]:
+    """Each formula with ``values`` in place of some parts. Every part around them goes through ``finish``."""
 
     @functools.cache
-    def rebuilt(f: sp.Basic) -> sp.Expr:
-        if f in values:
-            return values[f]
-        parts = tuple(map(rebuilt, f.args))
-        return f if parts == f.args else f.func(*parts)
+    def new(f: sp.Basic) -> sp.Expr:
+        return values[f] if f in values else finish(rebuilt(f, [new(part) for part in f.args]))
 
-    return list(map(rebuilt, formulas) if values else formulas)
+    return list(map(new, formulas) if values else formulas)
+
+
+def shortened(part: sp.Expr) -> sp.Expr:
+    """``part``, or a long decimal if it is a number whose exact form would double in cost at each operation."""
+    if part.is_Rational:
+        is_long = max(abs(part.p), part.q).bit_length() > _EXACT_BITS
+    else:
+        is_long = isinstance(part, sp.Expr) and part.is_number and _extent(part, DERIVED)[1] > _EXACT_DEPTH
+    return part.evalf(_DIGITS) if is_long else part
 
 
 def jacobian(formulas: Sequence[sp.Expr], variables: Sequence[sp.Expr]) -> dict[tuple[int, int], sp.Expr]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import numbers
+import re
 from collections import ChainMap
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from decimal import Decimal
@@ -20,9 +21,11 @@ from sympy.core.function import AppliedUndef
 from epiproof import expressions
 from epiproof import totals as level_sets
 from epiproof.errors import ModelError, unknown
-from epiproof.parser import TIME, canonical, is_name, parse, step
+from epiproof.parser import TIME, canonical, is_name, parse
 from epiproof.printing import latex as latex
 from epiproof.printing import plain
+from epiproof.switches import piecewise as piecewise
+from epiproof.switches import step
 
 T = TypeVar("T")
 Array = NDArray[np.float64]
@@ -30,6 +33,9 @@ Formula = Any
 """Text such as ``"beta/mu"``, a SymPy expression or a number."""
 Jump = Mapping[str, Formula]
 """The new value of each state that an event changes."""
+MAX_DELAYS = 500
+"""Different delays in one model."""
+_RANGE = re.compile(r"\s*[0-9./]+(e-?[0-9]+)?\s*[-‐‑]\s*[0-9./]+(e-?[0-9]+)?\s*", re.IGNORECASE)
 
 
 class Flat(NamedTuple):
@@ -78,7 +84,10 @@ def exact_number(value: Any, what: str) -> sp.Expr:
         raise ModelError(f"{what} has no value. Give it a number.")
     if isinstance(value, str):
         try:
-            return parse(value, {})
+            number = parse(value, {})
+            if _RANGE.fullmatch(value) and number < 0:
+                raise ModelError("It may be a range. Give one number, with its minus sign if it is negative.")
+            return number
         except ModelError as error:
             raise ModelError(f"{what} must be a finite number, not {value[:50]!r}. {error}") from None
     if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -174,10 +183,10 @@ class Model:
         self.equations = {name: self._read(f, f"the equation for {name}") for name, f in equations.items()}
         listed = [infected] if isinstance(infected, str) else infected or ()
         self.infected = tuple(dict.fromkeys(self.state_name(name) for name in listed))
-        lagged = set().union(*(f.atoms(AppliedUndef) for f in self.equations.values()))
-        self.delays = tuple(sorted({TIME - term.args[0] for term in lagged}, key=sp.default_sort_key))
+        self.delays = _delays(self.equations.values())
         self._cache: dict[Hashable, Any] = {}
         self.parameters, self.exact_parameters = {}, {}
+        self._exact_values: dict[sp.Expr, sp.Expr] = {}
         self._assign(parameters)
         self.events = tuple(map(self._event, events.items() if isinstance(events, Mapping) else events))
         self.totals, self.eliminated = {}, {}
@@ -219,7 +228,7 @@ class Model:
             rate = sp.Add(*(w * f for w, f in zip(weights[name], self.equations.values(), strict=True)))
             level_sets.check_conserved(form, level_sets.substitute(rate, solved, states))
             for time, assignments in self.events:
-                if sp.expand((self.subs(form, assignments) - form).xreplace(solved)) != 0:
+                if level_sets.expanded((self.subs(form, assignments) - form).xreplace(solved)) != 0:
                     raise ModelError(
                         f"The event at {time} changes {form}. Correct it, or leave out `totals`."
                     )
@@ -227,13 +236,16 @@ class Model:
 
     def _read(self, formula: Formula, where: str) -> sp.Expr:
         try:
-            for constant in formula.atoms(sp.NumberSymbol) if isinstance(formula, sp.Expr) else ():
+            is_sympy = isinstance(formula, sp.Expr)
+            for constant in expressions.check_size(formula).atoms(sp.NumberSymbol) if is_sympy else ():
                 if (name := str(constant)) in self.symbols and not formula.has(self.symbols[name]):
                     raise ModelError(
                         f"{name} is SymPy's constant {float(constant):.4g} here, not the declared {name}. "
                         f"Use sympy.Symbol({name!r}), or pass the formula as text."
                     )
-            return self.expr(formula)
+            value = expressions.check_size(self.expr(formula))
+            _delays([value])
+            return value
         except ModelError as error:
             raise ModelError(f"In {where}: {error}") from None
 
@@ -241,6 +253,7 @@ class Model:
         exact = {name: exact_number(value, f"The parameter {name}") for name, value in values.items()}
         self.exact_parameters = _Frozen({**self.exact_parameters, **exact})
         self.parameters = _Frozen({**self.parameters, **{name: float(v) for name, v in exact.items()}})
+        self._exact_values = self._exact_values | {self.symbols[name]: v for name, v in exact.items()}
         for delay in self.delays:
             if (length := self.value(delay)) < 0:
                 raise ModelError(
@@ -271,7 +284,7 @@ class Model:
         known = ChainMap(extra, self.helpers, self.symbols)
         if isinstance(formula, str):
             return parse(formula, known, lambda name, time: self._at_time(known[name], time))
-        if formula.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
+        if expressions.check_size(formula, expressions.DERIVED).has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
             raise ModelError(f"{formula} is not finite and real. For a state I, use sympy.Symbol('I').")
         formula = formula.replace(sp.Heaviside, lambda x, *at_zero: step(x))
         own = {n: exact_number(n, "A number") for n in formula.atoms(sp.Float)}
@@ -281,10 +294,10 @@ class Model:
             own[term] = self._at_time(known[_declared("state", term.name, known)], time)
             if own[term] is None:
                 raise unknown("state", term.name, self.states)
-        present = formula.xreplace(dict.fromkeys(formula.atoms(AppliedUndef), sp.Dummy()))
+        (present,) = expressions.replaced([formula], dict.fromkeys(formula.atoms(AppliedUndef), sp.Dummy()))
         for symbol in present.free_symbols & formula.free_symbols:
             own[symbol] = _named(symbol.name, known)
-        return formula.xreplace(own)
+        return expressions.replaced([formula], own)[0]
 
     def printed(self, formula: str, /, **names: Formula) -> sp.Expr:
         """Like :meth:`expr`, and marks a formula as typed from a paper, never derived."""
@@ -379,9 +392,9 @@ class Model:
 
     def value(self, expr: Formula, state: Mapping[str, Formula] | None = None) -> float:
         """The number that ``expr`` has at the model's parameter values and, if it needs one, at ``state``."""
-        number = self.subs(self.expr(expr), state or {})
-        used = (symbol for symbol in number.free_symbols if symbol.name in self.parameters)
-        number = number.xreplace({symbol: self.exact_parameters[symbol.name] for symbol in used})
+        number = self.steady(self.expr(expr))
+        for values in (self._replacements(state or {}), self._exact_values):
+            (number,) = expressions.replaced([number], values, expressions.shortened)
         if number.free_symbols:
             names = ", ".join(sorted(s.name for s in number.free_symbols))
             raise ModelError(f"{expr} depends on {names}. Pass their values in `state`.")
@@ -486,12 +499,14 @@ class _Frozen(dict[str, Any]):
         return type(self), (dict(self),)
 
 
-def piecewise(expr: sp.Expr) -> sp.Expr:
-    """``abs``, ``min`` and ``max`` as cases, which every code printer and ``diff`` understand."""
-    if not expr.has(sp.Abs, sp.Min, sp.Max):
-        return expr
-    cases = expr.replace(sp.Abs, lambda x: sp.Piecewise((x, x >= 0), (-x, True)))
-    return cases.rewrite([sp.Min, sp.Max], sp.Piecewise)
+def _delays(formulas: Iterable[sp.Expr]) -> tuple[sp.Expr, ...]:
+    times = {term.args[0] for formula in formulas for term in formula.atoms(AppliedUndef)}
+    if len(times) > MAX_DELAYS:
+        raise ModelError(
+            f"There are {len(times)} different delays, and the limit is {MAX_DELAYS}. A delayed helper delays "
+            "everything inside it. Use fewer, or a chain of stages for a distributed delay."
+        )
+    return tuple(sorted((TIME - time for time in times), key=sp.default_sort_key))
 
 
 def _named(name: object, known: Mapping[str, sp.Expr]) -> sp.Expr:

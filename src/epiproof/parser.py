@@ -18,7 +18,6 @@ from __future__ import annotations
 import cmath
 import functools
 import re
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
@@ -27,7 +26,12 @@ from typing import NamedTuple
 import sympy as sp
 
 from epiproof import budget
+from epiproof.characters import canonical as canonical
+from epiproof.characters import has_raised_letter
+from epiproof.characters import plain as plain
 from epiproof.errors import ModelError, unknown
+from epiproof.expressions import check_size
+from epiproof.switches import cases, corner, step
 
 MAX_LENGTH = 20_000
 """Characters in one expression."""
@@ -42,11 +46,6 @@ _LARGEST = 10**MAX_DIGITS
 TIME = sp.Symbol("t")
 
 
-def step(x: sp.Expr) -> sp.Expr:
-    """Heaviside's function, continuous from the right: 1 where ``x >= 0``, and 0 elsewhere."""
-    return sp.Piecewise((1, x >= 0), (0, True))
-
-
 FUNCTIONS: Mapping[str, Callable[..., sp.Expr]] = {
     "exp": sp.exp,
     "log": sp.log,
@@ -59,10 +58,9 @@ FUNCTIONS: Mapping[str, Callable[..., sp.Expr]] = {
     "sinh": sp.sinh,
     "cosh": sp.cosh,
     "tanh": sp.tanh,
-    # Left unevaluated: SymPy would compare the arguments, at a cost that nothing bounds.
-    "abs": lambda x: sp.Abs(x, evaluate=x.is_number),
-    "min": lambda x, y: sp.Min(x, y, evaluate=x.is_number and y.is_number),
-    "max": lambda x, y: sp.Max(x, y, evaluate=x.is_number and y.is_number),
+    "abs": functools.partial(corner, sp.Abs),
+    "min": functools.partial(corner, sp.Min),
+    "max": functools.partial(corner, sp.Max),
 }
 SWITCHES: Mapping[str, Callable[..., sp.Expr]] = {"step": step, "Heaviside": step}
 """Functions with a jump. Their names are free for other uses where no bracket follows."""
@@ -71,18 +69,11 @@ _ANGULAR = ("sin", "cos", "tan")
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _WORDS = ("if", "else", "and", "or")
 
-_PASTED = str.maketrans(
-    dict.fromkeys("−–—‐‑", "-")
-    | dict.fromkeys("·⋅∙•×∗", "*")
-    | dict.fromkeys("÷∕⁄", "/")
-    | dict.fromkeys("\u200b\ufeff", " ")
-    | {"ˆ": "^", "∧": "^", "≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">="}
-)
-_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>]=?|[-+*/^(),\[\]{}])|(?P<other>\S)"
 )
+_NUMBERS = "Write a decimal with a point, as in 0.3, and a thousand as 1000."
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -95,23 +86,18 @@ class _Token(NamedTuple):
     start: int
 
 
-def canonical(name: str) -> str:
-    """One spelling for names that look alike, such as the micro sign and mu, or ``β₁`` and ``β1``."""
-    return unicodedata.normalize("NFKC", name)
-
-
-def plain(text: str) -> str:
-    """``text`` with the signs and superscripts that come from a PDF written as on a keyboard."""
-    powers = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text.translate(_PASTED))
-    return canonical(powers).translate(_PASTED)
-
-
 def is_name(text: object) -> bool:
     """Whether the parser reads ``text`` as one name."""
-    if not isinstance(text, str) or _SUPERSCRIPT.search(text):
+    try:
+        token = _TOKEN.fullmatch(plain(text)) if isinstance(text, str) else None
+    except ModelError:
         return False
-    token = _TOKEN.fullmatch(canonical(text))
     return token is not None and token.lastgroup == "name"
+
+
+def names_in(text: str) -> list[str]:
+    """The names in ``text``, each in its canonical spelling."""
+    return [canonical(token[0]) for token in _TOKEN.finditer(plain(text)) if token.lastgroup == "name"]
 
 
 def parse(
@@ -151,7 +137,7 @@ class _Parser:
 
     def declared(self, text: str) -> str | None:
         """The declared spelling of a name."""
-        return text if text in self.names else self.spelling.get(text)
+        return text if text in self.names else self.spelling.get(canonical(text))
 
     @property
     def next(self) -> _Token:
@@ -170,6 +156,12 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> ModelError:
         token = self.next
+        if token.text in ("%", "‰"):
+            return self.error(
+                f"{token.text!r} is not arithmetic. Write the share as a decimal, such as 0.05."
+            )
+        if token.text == "," and self.has_comma_in_number():
+            return self.error(f"A number takes no comma. {_NUMBERS}")
         if token.kind == "other":
             return self.error(f"{token.text!r} is not arithmetic. Use + - * / ^, brackets and functions.")
         if token.text in _COMPARISONS:
@@ -177,7 +169,15 @@ class _Parser:
         found = f"found {token.text!r}" if token.text else "the text ends"
         return self.error(f"Expected {wanted}, but {found}.")
 
+    def has_comma_in_number(self) -> bool:
+        return bool(re.search(r"(?<![\w.])[0-9]+,[0-9]", self.text))
+
     def whole(self) -> sp.Expr:
+        for word in filter(has_raised_letter, (token.text for token in self.tokens)):
+            if not (self.at_time and plain(self.declared(word) or "") == word):
+                raise ModelError(
+                    f"{word!r} may hold an exponent or a label. Write a power with ^, and a name on the line."
+                )
         value = self.formula()
         if self.next.kind != "end":
             raise self.unexpected("an operator or the end")
@@ -195,13 +195,13 @@ class _Parser:
 
     def formula(self) -> sp.Expr:
         value = self.sum()
-        cases = []
+        pairs = []
         while self.take("if"):
-            cases.append((value, self.condition()))
+            pairs.append((value, self.condition()))
             if not self.take("else"):
                 raise self.unexpected("'else', as in a if x < y else b")
             value = self.sum()
-        return sp.Piecewise(*cases, (value, True)) if cases else value
+        return self.checked(cases(*pairs, (value, True))) if pairs else value
 
     def condition(self) -> sp.Basic:
         alternatives = [[self.comparison()]]
@@ -249,9 +249,17 @@ class _Parser:
             factors.append(self.signed() if sign == "*" else self.checked(1 / self.signed()))
         is_operand = self.next.kind in ("name", "number") or self.next.text in _CLOSING
         if is_operand and self.next.text not in _WORDS:
-            before, after = self.tokens[self.position - 1].text, self.next.text
-            raise self.error(f"Missing '*' between {before!r} and {after!r}: write {before}*{after}.")
+            raise self.missing_operator()
         return self.checked(sp.Mul(*factors))
+
+    def missing_operator(self) -> ModelError:
+        last = self.tokens[self.position - 1]
+        before, after = last.text, self.next.text
+        if last.kind == self.next.kind == "number":
+            return self.error(f"The numbers {before} and {after} have no sign between them. {_NUMBERS}")
+        sign = self.tokens[self.position - 2].text
+        grouped = f", or {sign}({before}*{after}) if they belong together" if sign in ("/", "^", "**") else ""
+        return self.error(f"Missing '*' between {before!r} and {after!r}: write {before}*{after}{grouped}.")
 
     def signed(self) -> sp.Expr:
         negative = False
@@ -274,7 +282,8 @@ class _Parser:
 
     def checked(self, value: sp.Expr) -> sp.Expr:
         """``value``, unless a number in it is infinite, complex or too long to compute with."""
-        fresh, atoms = [value], set()
+        fresh = [check_size(value)]
+        atoms: set[sp.Basic] = set()
         while fresh:
             if (part := fresh.pop()) not in self.seen:
                 (self.seen if part.args else atoms).add(part)
@@ -374,7 +383,8 @@ class _Parser:
         self.close(")")
         wanted = 2 if text in ("min", "max") else 1
         if len(arguments) != wanted:
-            raise self.error(f"{text} takes {wanted} argument(s), not {len(arguments)}.")
+            hint = f" {_NUMBERS}" if self.has_comma_in_number() else ""
+            raise self.error(f"{text} takes {wanted} argument(s), not {len(arguments)}.{hint}")
         if text == "exp" and arguments[0].has(sp.log):
             # SymPy would turn exp(n*log(x)) into a power, past the limit on exponents.
             return self.checked(sp.exp(arguments[0], evaluate=False))

@@ -24,9 +24,19 @@ def weights(form: sp.Expr, states: Sequence[sp.Symbol]) -> list[sp.Expr]:
     return found
 
 
+def expanded(expr: sp.Expr) -> sp.Expr:
+    """A total, or its change at an event, multiplied out within the time limit."""
+    try:
+        return budget.within(budget.SECONDS, lambda: sp.expand(expr))
+    except UndecidedError:
+        raise ModelError(
+            "A total, or its change at an event, is too large to multiply out. Give its weights as parameters."
+        ) from None
+
+
 def eliminate(constraints: Sequence[sp.Expr], candidates: Sequence[sp.Symbol]) -> Mapping[sp.Symbol, sp.Expr]:
     """Solve ``constraints = 0`` for one state each, taking the earliest of ``candidates`` that will do."""
-    matrix, right = sp.linear_eq_to_matrix([sp.expand(each) for each in constraints], candidates)
+    matrix, right = sp.linear_eq_to_matrix(list(map(expanded, constraints)), candidates)
     echelon, pivots = matrix.row_join(right).rref(simplify=True)
     if len(pivots) < len(constraints) or len(candidates) in pivots:
         raise ModelError("One of the totals follows from the others, or contradicts them. Leave it out.")

@@ -14,6 +14,7 @@ PACKAGE = Path(epiproof.__file__).parent
 LAYERS = [
     {
         "budget",
+        "characters",
         "errors",
         "evidence",
         "expressions",
@@ -23,6 +24,7 @@ LAYERS = [
         "parser",
         "printing",
         "progress",
+        "switches",
         "totals",
         "typesetting",
         "model",

@@ -27,6 +27,7 @@ infected: I
         re.sub(r"(\w)'", r"d\1/dt", SIRS),
         SIRS.replace("'", "′(t)").replace("\n", "  # a note\r\n\r\n"),
         SIRS.replace(" - ", "\n    − ").replace("infected:", "Infected ="),
+        SIRS.replace(" - ", "\n    – ").replace("force = b*I/N", "force = b·µ²/µ\nμ = I/N"),
         SIRS.replace("force = b*I/N", "force = b*share\nshare = min(I, I)/N"),
     ],
 )
@@ -45,12 +46,19 @@ def test_other_spellings_give_the_same_model(text):
         ("x[n] = x", "cannot stand left"),
         ("a = 1", "no differential equation"),
         ("x' = -y\ny' = x\nx(0) = 1", r"y\(0\) = 0"),
+        ("x1' = 1\nx1(0) = 1\nx₁(0) = 2", "x1 is given twice"),
+        ("x' = -k*x\nk = 1·5", r"Line 2: .*1\.5 or 1\*5"),
         ("x' = a\na = b\nb = a", "through itself"),
     ],
 )
 def test_a_mistake_is_named(text, message):
     with pytest.raises(ep.ModelError, match=message):
         read_equations(text)
+
+
+def test_an_initial_value_follows_the_parameters_in_its_formula():
+    model, initial = read_equations(SIRS.replace("990", "N - 10"))
+    assert initial["S"] == 990 and list(model.at(N=500).vector(initial)) == [490, 10, 0]
 
 
 def test_the_command_writes_one_page_that_needs_nothing_else(command, tmp_path):

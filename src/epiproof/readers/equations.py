@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
 from epiproof.errors import ModelError
-from epiproof.model import Model, exact_number
-from epiproof.parser import is_name
+from epiproof.model import InitialValue, Model, exact_number
+from epiproof.parser import canonical, is_name, names_in, parse
 
 _NAME = r"([^\W\d]\w*)"
 _RATE = re.compile(rf"{_NAME}\s*['′’](?:\(t\))?|d\s*{_NAME}(?:\(t\))?\s*/\s*dt")
@@ -17,6 +17,7 @@ _START = re.compile(rf"{_NAME}\s*\(\s*0\s*\)")
 _INFECTED = re.compile(r"infected\s*[:=](.*)", re.IGNORECASE)
 _NEXT_STATEMENT = re.compile(r";|,(?=\s*[^\W\d][\w'′’/]*\s*(?:\(0\))?\s*=(?!=))")
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
+_SIGNS = "+-−–*·×/"
 _FORMS = "Write S' = ..., beta = 0.3, N = S + I + R, S(0) = 990 or infected: E, I."
 
 
@@ -39,7 +40,7 @@ class _Statements:
         if rate := _RATE.fullmatch(left):
             _define(self.rates, rate[1] or rate[2], right)
         elif start := _START.fullmatch(left):
-            _define(self.starts, start[1], right)
+            _define(self.starts, canonical(start[1]), right)
         elif is_name(left):
             _define(self.definitions, left, right)
         elif "+" in left:
@@ -51,6 +52,7 @@ class _Statements:
 def _define(known: dict[str, str], name: str, formula: str) -> None:
     if name in known:
         raise ModelError(f"{name} is given twice. Keep one.")
+    names_in(formula)  # A form with two readings is refused here, where its line is known.
     known[name] = formula
 
 
@@ -71,7 +73,7 @@ def read_equations(text: str, infected: list[str] | None = None) -> tuple[Model,
     )
     if not found.starts:
         return model, None
-    initial = {model.state_name(name): model.value(formula) for name, formula in found.starts.items()}
+    initial = {model.state_name(name): _start(model, name, text) for name, text in found.starts.items()}
     if missing := [name for name in model.states if name not in initial]:
         raise ModelError(
             f"The initial condition lacks {', '.join(missing)}. Add a line such as {missing[0]}(0) = 0."
@@ -79,12 +81,18 @@ def read_equations(text: str, infected: list[str] | None = None) -> tuple[Model,
     return model, initial
 
 
+def _start(model: Model, name: str, formula: str) -> float:
+    if _is_number(formula):
+        return float(exact_number(formula, f"{name}(0)"))
+    return InitialValue(model.value(formula), model.expr(formula))
+
+
 def _statements(text: str) -> Iterator[tuple[int, str]]:
     """Each statement with its line's number. A line that starts with a sign goes on with the one before it."""
     lines: list[tuple[int, str]] = []
     for number, whole in enumerate(text.splitlines(), 1):
         line = whole.partition("#")[0].strip()
-        if lines and line and (line[0] in "+-−*/" or lines[-1][1][-1] in "+-−*/(="):
+        if lines and line and (line[0] in _SIGNS or lines[-1][1][-1] in f"{_SIGNS}(="):
             lines[-1] = (lines[-1][0], f"{lines[-1][1]} {line}")
         elif line:
             lines.append((number, line))
@@ -95,16 +103,15 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
 
 def _is_number(formula: str) -> bool:
     try:
-        return bool(exact_number(formula, "").is_number)
+        return bool(parse(formula, {}).is_number)
     except ModelError:
         return False
 
 
 def _in_order(helpers: dict[str, str]) -> dict[str, str]:
     """Each helper after those that it uses."""
-    uses = {
-        name: [x for x in re.findall(_NAME, formula) if x in helpers] for name, formula in helpers.items()
-    }
+    spelling = {canonical(name): name for name in helpers}
+    uses = {name: [spelling[x] for x in names_in(text) if x in spelling] for name, text in helpers.items()}
     try:
         return {name: helpers[name] for name in TopologicalSorter(uses).static_order()}
     except CycleError as error:
