@@ -99,6 +99,9 @@ def test_each_spelling_of_a_number_is_read(read, number):
             '<listOfUnitDefinitions><unitDefinition id="d"><listOfUnits><unit kind="day"/></listOfUnits>'
             "</unitDefinition></listOfUnitDefinitions><listOfCompartments>",
         ),
+        ("<model>", "<model><annotation/><notes/><annotation/>"),
+        ("<parameter ", '<parameter units="" timeUnits="day" '),
+        ("<cn>", '<cn xmlns:sbml="http://www.sbml.org/sbml/level3/version1/core" sbml:units="day">'),
         ("</model>", "<listOfEvents/></model>"),
         ("</listOfProducts>", "</listOfProducts><listOfModifiers/>"),
         ("(<listOfRules>.*</listOfRules>)(.*)</model>", r"\2\1</model>"),
@@ -116,6 +119,13 @@ def test_a_second_definition_is_refused(read, element):
     text = sbml(**SIR | {"reactions": {"S -> I": ("k*S", {"k": 2})}}, **more)
     with pytest.raises(ep.ModelError, match=r"twice|second|two functions"):
         read(edited(text, f"(<{element} [^>]*/>|<{element} .*</{element}>)", r"\1\1"))
+
+
+def test_the_faults_of_a_package_that_is_not_required_are_let_pass(read):
+    package = 'xmlns:{0}="http://www.sbml.org/sbml/level3/version1/{0}/version1" {0}:required="false"'
+    text = edited(sample((3, 1)), "<sbml ", f"<sbml {package.format('layout')} {package.format('other')} ")
+    drawing = '<layout:listOfLayouts><layout:layout/></layout:listOfLayouts><other:colour value="red"/>'
+    assert repr(read(edited(text, "</model>", f"{drawing}</model>"))) == repr(read(sample((3, 1))))
 
 
 def test_level_1_does_not_take_a_parameter_pi_for_the_constant(read):

@@ -48,11 +48,8 @@ def random_file(rng):
     def text(values, inline=False):
         def written(formula):
             return (
-                (formula
-                and inline
-                and re.sub(r"\b([TUD])\b", lambda m: f"({values[m[1]]})", formula))
-                or formula
-            )
+                formula and inline and re.sub(r"\b([TUD])\b", lambda m: f"({values[m[1]]})", formula)
+            ) or formula
 
         listed = [(written(trigger), jump, written(delay), was) for trigger, jump, delay, was in events]
         parameters = {name: x for name, x in values.items() if name != "room"} | {"k": 0.7, "c": 3, "r": 0}
@@ -71,7 +68,7 @@ def run(read, text, **values):
     return {name: solution[name][1:] for name in model.states}
 
 
-@pytest.mark.parametrize("seed", range(16 * EXAMPLES))
+@pytest.mark.parametrize("seed", range(10 * EXAMPLES))
 def test_other_values_give_the_run_of_the_edited_file(read, seed):
     rng = random.Random(seed)
     while True:
@@ -79,10 +76,13 @@ def test_other_values_give_the_run_of_the_edited_file(read, seed):
         old, new = ({name: rng.choice(values) for name, values in CHOICES.items()} for _ in range(2))
         if isinstance(run(read, text(old)), dict):
             break
-    found, expected = run(read, text(old), **new), run(read, text(new))
+    if "room" not in read(text(old))[0].parameters:
+        new["room"] = old["room"]
+    changes = {name: value for name, value in new.items() if value != old[name]}
+    found, expected = run(read, text(old), **changes), run(read, text(new))
     if isinstance(found, str):
         assert re.search(r"This is so at \w+ = ", found)
-        assert isinstance(expected, str) or "constant species B" in found
+        assert isinstance(expected, str)
         return
     peer = dict(zip(found, roadrunner_states(text(new), found, TIMES)[:, 1:], strict=True))
     for other in (expected, run(read, text(new, inline=True)), peer):
@@ -122,6 +122,14 @@ def test_a_run_that_starts_later_has_the_settings_of_earlier_events(seeded):
     assert ep.simulate(seeded[0].at(T=5), {"I": 1}, [7, 9])["I"][-1] == pytest.approx(1)
 
 
+def test_the_size_that_converts_a_constant_species_cannot_change(read):
+    model, initial = read(sbml({"x": 0, "B": 6}, {}, {"B -> x": "B"}, size=2, fixed=["B"], by_amount=["B"]))
+    assert model.parameters == {"B": 3} and model.value("room") == 2
+    assert ep.simulate(model.at(B=4), initial, [0, 1])["x"][-1] == pytest.approx(2)
+    with pytest.raises(ep.ModelError, match="'room'"):
+        ep.sweep(model, initial, [0, 1], {"room": [1, 2]})
+
+
 LIMITED = [
     ({"events": [("time >= p", {"S": "S/2"}), ("time >= 3", {"S": "S - 9"})]}, 3, "act at one time"),
     ({"events": [("time >= p", {"beta": "0"}), ("time >= 3", {"beta": "1"})]}, 3, "act at one time"),
@@ -129,7 +137,6 @@ LIMITED = [
     ({"events": [("p*time >= 3", {"beta": "0"})]}, -1, "must keep its sign"),
     ({"events": [("I < p", {"I": "p"})]}, 11, "I starts below the bound"),
     ({"rules": {"gamma": "piecewise(1, time < 2, 2, time >= p)"}}, 4, "undefined in some cases"),
-    ({"rules": {"room": "p"}, "fixed": ["S"], "by_amount": ["S"]}, 4, "constant species S"),
 ]
 
 

@@ -22,7 +22,8 @@ class RestrictedModel(Model):
     """Conditions on the parameters, each with the error's message."""
 
     def at(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
-        self.check_values(list((other := super().at(values, **named)).parameters.values()))
+        other = super().at(values, **named)
+        self.check_values(list(other.parameters.values()))
         return other
 
     def check_values(self, p: Sequence[float]) -> None:

@@ -8,7 +8,7 @@ Each firing has a condition on the parameters, so that the list holds for all th
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from itertools import combinations
+from itertools import combinations, groupby
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -161,7 +161,11 @@ class Events:
             # Other parameter values may put the firings in another order.
             overtaken = (_has_fired(other) & (other.time > firing.time) for other in latest_first[k + 1 :])
             pieces.append((firing.values[name], sp.to_nnf(_has_fired(firing) & ~sp.Or(*overtaken))))
-        return sp.Piecewise(*pieces, (start, True))
+        # SymPy would join neighbours of one value in conjunctive form, which grows exponentially.
+        joined = [
+            (value, sp.Or(*(x for _, x in run))) for value, run in groupby(pieces, lambda piece: piece[0])
+        ]
+        return sp.Piecewise(*joined, (start, True))
 
     def jumps(self, states: list[str]) -> dict[sp.Expr, dict[str, sp.Expr]]:
         """The new values of ``states``, by time."""

@@ -15,7 +15,7 @@ from epiproof.parser import TIME
 from epiproof.readers.sbml.conditions import RestrictedModel
 from epiproof.readers.sbml.document import open_document
 from epiproof.readers.sbml.events import Events
-from epiproof.readers.sbml.mathml import CLOCK, DELAY, RATE, Formulas, equal
+from epiproof.readers.sbml.mathml import CLOCK, DELAY, RATE, Formulas
 from epiproof.readers.sbml.quantities import Quantities
 
 SECONDS = 30.0
@@ -92,14 +92,22 @@ class _System:
         starts = {name: file.start(name) for name in self.states}
         formulas = [*equations.values(), *helpers.values(), *starts.values(), *file.required.messages]
         formulas += [formula for time, jump in events for formula in (time, *jump.values())]
-        parameters = self.parameters({x.name for formula in formulas for x in formula.free_symbols}, derived)
-        numbers = {name: float(file.number(x, name)) for name, x in (derived | starts).items()}
+        used = {x.name for formula in formulas for x in formula.free_symbols}
+        valued = {name for name in self.constants if file.declared[name] is not None or name in file.initial}
+        kept = [name for name in self.constants if name in valued | used and name not in derived]
+        # A constant species may be converted between amount and concentration. The size that did so stays fixed.
+        sizes = {x: file.number(x, x.name) for name in kept for x in file.definition(name).free_symbols}
+        helpers |= {name: sizes[sp.Symbol(name)] for name in kept if sp.Symbol(name) in sizes}
+        parameters = {name: file.number(sp.Symbol(name), name) for name in kept if name not in helpers}
+        for name, formula in derived.items():
+            file.number(formula, name)
+        numbers = [float(file.number(formula, name)) for name, formula in starts.items()]
 
         # An id `t` would hide the time, so where both are needed it becomes `t_`.
         is_timed = any(formula.has(CLOCK) for formula in formulas)
         spare = next(name for name in ("t" + "_" * k for k in range(1, 99)) if name not in file.declared)
         names = {"t": spare} if is_timed else {}
-        symbols = {CLOCK: TIME} | {sp.Symbol(old): sp.Symbol(new) for old, new in names.items()}
+        symbols = {CLOCK: TIME} | {sp.Symbol(old): sp.Symbol(new) for old, new in names.items()} | sizes
         # SymPy's constants print like an id E or pi, so beside one they are numbers.
         symbols |= {c: exact_number(float(c), "") for c in (sp.E, sp.pi) if str(c) in file.declared}
 
@@ -107,32 +115,16 @@ class _System:
             return {names.get(name, name): value.xreplace(symbols) for name, value in values.items()}
 
         events = [(time.xreplace(symbols), renamed(jump)) for time, jump in events]
-        kind = RestrictedModel if file.required.messages else Model
+        conditions = ((x.xreplace(symbols), message) for x, message in file.required.messages.items())
+        requirements = tuple(each for each in conditions if each[0] != sp.true)
+        kind = RestrictedModel if requirements else Model
         model = kind(renamed(equations), renamed(parameters), infected, renamed(helpers), events=events)
         if isinstance(model, RestrictedModel):
-            model.requirements = tuple(
-                (x.xreplace(symbols), text) for x, text in file.required.messages.items()
-            )
+            model.requirements = requirements
         return model, {
-            names.get(name, name): InitialValue(numbers[name], x.xreplace(symbols))
-            if x.free_symbols
-            else numbers[name]
-            for name, x in starts.items()
+            name: InitialValue(value, formula) if formula.free_symbols else value
+            for (name, formula), value in zip(renamed(starts).items(), numbers, strict=True)
         }
-
-    def parameters(self, used: set[str], derived: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
-        """The constants that have a value or need one."""
-        file = self.file
-        valued = {name for name in self.constants if file.declared[name] is not None or name in file.initial}
-        for name in sorted(used & valued - derived.keys()):
-            for size in sorted(file.definition(name).free_symbols, key=str):
-                file.required.add(
-                    equal(size, file.number(size, size.name)),
-                    f"The constant species {name} was converted between amount and concentration at the file's "
-                    f"value of {size}. Change {size} in the file, and read it again.",
-                )
-        kept = (valued | used) - derived.keys()
-        return {name: file.number(sp.Symbol(name), name) for name in self.constants if name in kept}
 
     def rate(self, name: str) -> sp.Expr:
         """The derivative of a state. A concentration in a growing volume is diluted."""

@@ -15,11 +15,16 @@ MAX_DEPTH = 200
 _HARMLESS = {
     *(10307, 10308, 10309, 10312),  # metaid, sboTerm and name
     *(*range(10400, 10500), *range(10800, 10900), 99104, *range(99400, 99500)),  # annotations and notes
-    *(10221, 10311, 10313, *range(20400, 20500)),  # units
+    *(10221, 10311, 10313, *range(20400, 20500), 99225),  # units
     *(20202, 21102, 21122, 21205),  # the order of the lists
     *(20203, 21103, 21123),  # empty lists
 }
 """libSBML's numbers for errors that have no bearing on the equations."""
+_HARMLESS_DETAIL = re.compile(
+    r"Attribute '(metaid|sboTerm|name|units|substanceUnits|timeUnits|spatialSizeUnits)'"
+    r"|(ordering of|Only one) <(annotation|notes)>| unit (exponent|scale|multiplier) attribute"
+)
+"""Errors of those kinds that share their number with others."""
 
 _WHOLE = r"\s*[+-]?[0-9]+(\.0*)?\s*"
 _REAL = r"\s*[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?|(?i:inf|nan))\s*"
@@ -31,6 +36,7 @@ _ATTRIBUTES = {
     **dict.fromkeys(("constant", "boundaryCondition", "hasOnlySubstanceUnits"), r"\s*(true|false|0|1)\s*"),
     "base": "10",
 }
+_VALUED = re.compile(r"parameter|localParameter|compartment|species?(Reference)?|cn")
 _LEVEL_1_CONSTANTS = ("pi", "exponentiale", "true", "false")
 """libSBML reads these as constants in the formulas of Level 1, even where the file declares them."""
 _MOST_PARTS = {"math": 1, "piece": 2, "otherwise": 1, "bvar": 1, "degree": 1, "logbase": 1, "ci": 0}
@@ -40,6 +46,7 @@ def refuse_errors(document: Any) -> None:
     """Raise for the first error that libSBML logged in SBML's core. It reads on past them, and leaves parts out."""
     for error in map(document.getError, range(document.getNumErrors())):
         is_harmless = error.getPackage() not in ("", "core") or error.getErrorId() in _HARMLESS
+        is_harmless = is_harmless or _HARMLESS_DETAIL.search(error.getMessage())
         if (error.isError() or error.isFatal()) and not is_harmless:
             detail = re.split(r"Reference: .*", error.getMessage())[-1].split()
             cause = f"{error.getShortMessage()}. {' '.join(detail)[-300:]}"
@@ -103,7 +110,7 @@ class Screen:
         element, line = self.open.pop(), self.parser.CurrentLineNumber
         if not element.is_read:
             return
-        for name, value in element.attributes.items():
+        for name, value in element.attributes.items() if _VALUED.fullmatch(element.tag) else ():
             if name in _ATTRIBUTES and not re.fullmatch(_ATTRIBUTES[name], value):
                 raise _invalid(line, f'<{element.tag}> cannot have {name}="{value[:40]}"')
         is_level_1 = bool(self.open) and self.open[0].attributes.get("level") == "1"
