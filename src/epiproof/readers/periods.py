@@ -35,6 +35,8 @@ def first_days(numbered: Numbered, unit: str, weeks: str | None) -> Dates:
                 del readings[system]
         if not readings:
             other = ", or pass unit='week' if these are weeks" * (unit == "month" and 12 < number < 53)
+            if not number:
+                raise DataError(f"Row {row}: the {unit} is not a whole number from 1 up. Check the row.")
             raise DataError(f"Row {row}: {year} has no {unit} {number}{numbering}. Check the row{other}.")
     spacings = {system: days_since_first(days) for system, days in readings.items()}
     if len(readings) == 1 or spacings["cdc"] == spacings["iso"]:

@@ -140,9 +140,8 @@ def _from_column(source: TimeColumns) -> Reading:
         return "date", dates.read_dates(column, given)
     if kind == "number":
         wants_dates = (header == "date" and not given.unit) or given.dayfirst is not None
-        if not (wants_dates and dates.are_dotted(column)) and (
-            header == "time" or not dates.is_day_dot_month(sample)
-        ):
+        are_dates = header != "time" and dates.is_day_dot_month(sample)
+        if not (are_dates or (wants_dates and dates.are_dotted(column))):
             return _from_numbers(source)
     if kind in ("number", "yearless"):
         times = dates.yearless(dates.shaped("yearless", column), column, given)
@@ -173,9 +172,8 @@ def _from_year_and_number(source: TimeColumns, numbered: periods.Numbered, is_is
     is_calendar = unit or unit_of(source.heading) or _HEADER_OF_DATES.search(source.heading)
     are_mostly_months = 4 * sum(number > 12 for _, number in pairs) < len(pairs)
     passes_december = any(number == 12 and (year + 1, 1) in pairs for year, number in pairs)
-    is_doubtful = (
-        (are_seasons and len(pairs) > 1) or unit == "quarter" or source.hints & {"week", "fortnight"}
-    )
+    could_be_weeks = source.hints & {"week", "fortnight"}
+    is_doubtful = could_be_weeks or unit == "quarter" or (are_seasons and len(pairs) > 1)
     if is_iso_month and (is_calendar or passes_december) and not is_doubtful and are_mostly_months:
         return source.first_days(numbered, "month")
     could_be_dates = not source.given.unit and all(map(_PACKED_DATE.fullmatch, source.column.values()))
@@ -184,31 +182,26 @@ def _from_year_and_number(source: TimeColumns, numbered: periods.Numbered, is_is
 
 def _from_numbers(source: TimeColumns) -> Reading:
     given, unit, header = source.given, source.unit, unit_of(source.heading)
-    # Unless decimal= says otherwise, a time has no thousands, so a point or a comma in it is the decimal mark.
-    thousands = {".": r"(?<=^[1-9]),(?=\d{3}$)", ",": r"(?<=^[1-9])\.(?=\d{3}$)", None: "^"}[given.decimal]
-    texts = {row: re.sub(thousands, "", text).replace(",", ".") for row, text in source.column.items()}
+    texts = _with_decimal_point(source.column, given.decimal)
     numbers = read_numbers(texts, ".", "")
     low, high = min(numbers.values()), max(numbers.values())
     step = min((later - earlier for earlier, later in pairwise(sorted(numbers.values()))), default=1)
     is_period, is_count = unit in ("week", "fortnight", "month", "quarter"), unit in ("day", "hour")
-    if (
-        1500 <= low <= high < 2200
-        and not is_count
-        and not (is_period and low % 1 == high % 1 == 0 and step >= 1)
-    ):
+    are_numbered = is_count or (is_period and low % 1 == high % 1 == 0 and step >= 1)
+    if 1500 <= low <= high < 2200 and not are_numbered:
         if unit != "year" and (numbered := periods.after_the_point(texts, unit in ("week", "month"))):
             return _from_year_and_number(source, numbered, is_iso_month=False)
         return "year", {row: dates.from_decimal_year(number) for row, number in numbers.items()}
     is_count = is_count or (header == "time" and not unit)
     # A spreadsheet's day numbers have five digits, and so have 20205 for week 5 and 10520 for 1 May.
-    digits = {row: text.removesuffix(".0") for row, text in texts.items()}
-    has_zeros = all(re.fullmatch(r"0\d{5}", text) for text in digits.values())
-    could_be_packed = has_zeros or high >= (100_000 if is_count else 10_000)
+    has_zeros = all(re.fullmatch(r"0\d{5}", text) for text in texts.values())
     are_packed = has_zeros or step % 10_000 == 0 or (is_period and step < 7)
     if 10_000 <= low <= high < 70_000 and not (is_count or are_packed):
         return "date", {row: source.epoch + timedelta(n // 1) for row, n in numbers.items()}
-    if could_be_packed and (packed := _from_packed(source._replace(columns={"date": digits}))):
-        return packed
+    if has_zeros or high >= (100_000 if is_count else 10_000):
+        digits = {row: texts[row] if texts[row].isdigit() else f"{n:.15g}" for row, n in numbers.items()}
+        if packed := _from_packed(source._replace(columns={"date": digits})):
+            return packed
     if high > _MOST_DAYS:
         return "date", dates.from_unix_time(numbers, source.column)
 
@@ -225,6 +218,16 @@ def _from_numbers(source: TimeColumns) -> Reading:
     return unit, {row: number * DAYS_IN[unit] for row, number in numbers.items()}
 
 
+def _with_decimal_point(column: Column, decimal: str | None) -> Column:
+    """A point or a comma in a time is the decimal mark, unless ``decimal`` or years such as 2,020 speak against it."""
+    grouped = {row: text for row, text in column.items() if re.fullmatch(r"[1-9]\d?\d?[.,]\d{3}", text)}
+    texts = {row: text.replace(",", ".") for row, text in column.items()}
+    thousands = {int(text[:-4]) for text in grouped.values()}
+    if decimal or (len(grouped) == len(column) > len(thousands) and max(thousands) - min(thousands) < 2):
+        return texts | {row: f"{n:.15g}" for row, n in read_numbers(grouped, decimal, "").items()}
+    return texts
+
+
 def _from_packed(source: TimeColumns) -> Reading | None:
     """Numbers such as 202005, 2020135 and 200514, or ``None`` if they are not of these forms."""
     digits, given = source.column, source.given
@@ -233,7 +236,9 @@ def _from_packed(source: TimeColumns) -> Reading | None:
     if could_be_dates and (given.unit == "day" or (has_order and source.unit in (None, "day"))):
         dashed = {row: _PACKED_DATE.sub(r"\1-\2-\3", text.zfill(6)) for row, text in digits.items()}
         return "date", dates.read_dates(dashed, given)
-    if not all(map(_PACKED_PERIOD.fullmatch, digits.values())):
+    if others := [row for row, text in digits.items() if not _PACKED_PERIOD.fullmatch(text)]:
+        if not could_be_dates and 2 * len(others) < len(digits) and len(digits[min(digits)]) > 5:
+            raise DataError(f"Row {others[0]}: {digits[others[0]]} is not a time like the others. Check it.")
         return _only_reading(source, [], could_be_dates) if could_be_dates else None
     numbered = {row: (int(text[:4]), int(text[4:])) for row, text in digits.items()}
     if min(map(len, digits.values())) == len("2020135") and source.unit in (None, "day"):

@@ -34,7 +34,8 @@ _HEADERS = {
 }
 
 _STEMS = {
-    "day": r"week ?day|day of (the )?week|\b\w*tag\b|day|日(?!期)|天|\b(d|doy|dpi|julian|tage|giorni|dagen|день|dzień)\b",
+    "day": r"week ?day|day of (the )?week|\b\w*tag\b|day|日(?!期)|天"
+    r"|\b(d|doy|dpi|julian|tage|giorni|dagen|день|dzień)\b",
     "fortnight": "fortnight|bi ?week|双周",
     "week": r"week|woche|周(?!期)|週|\b(w|ew|weken|settimane)\b",
     "month": r"month|monat|月|\b(mesi|meses|maanden)\b",
