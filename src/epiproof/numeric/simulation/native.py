@@ -1,8 +1,12 @@
 """Machine code for the stepper and for a model's rates, by llvmlite. No C compiler is needed.
 
 The source is plain Python, and runs as such, within a small subset: floats, integers and arrays of them, one
-dataclass, arithmetic, ``if``, ``while``, ``for`` over a ``range``, and calls. Two things differ. ``and``, ``or``
-and ``a if c else b`` evaluate both sides, and arithmetic gives infinities and NaN where Python would raise.
+dataclass, arithmetic, ``if``, ``while``, ``for`` over a ``range``, and calls. A variable keeps one type, and a
+condition is a bool. What would give another result than in Python is refused with a ``SyntaxError``, down to an
+integer that may overflow and an index that may be negative. For that, inputs and counters are taken to lie between
+0 and ``instructions.LARGEST_COUNT``. Where Python would raise, arithmetic gives infinities and NaN, and an index
+past the end is not noticed.
+
 Numba needs seconds to compile such a stepper, and a second more in each process to start.
 """
 
@@ -34,7 +38,8 @@ class Compiled:
 def compile_source(source: str, scope: Mapping[str, Any]) -> list[Compiled]:
     """Each function that ``source`` defines. ``scope`` holds the constants and functions that they use."""
     module, definitions = Module(fuses=False), ast.parse(source).body
-    names = [module.define(each, scope) for each in definitions if isinstance(each, ast.FunctionDef)]
+    scope = {**scope, **{each.name: each for each in definitions if isinstance(each, ast.FunctionDef)}}
+    names = [module.include(each, scope).name for each in definitions]
     engine = _engine(module.text(names))
     return [Compiled(engine, name) for name in names]
 
@@ -43,7 +48,7 @@ def compile_source(source: str, scope: Mapping[str, Any]) -> list[Compiled]:
 def compile_method(function: Callable[[Any], None]) -> Compiled:
     """A function whose one argument is a dataclass."""
     module = Module(fuses=True)
-    name = module.include(function)
+    name = module.include(function, {}).name
     return Compiled(_engine(module.text([name])), name)
 
 

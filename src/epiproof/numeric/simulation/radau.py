@@ -86,12 +86,13 @@ def implicit_step(run: Run) -> None:
 
 def predict(run: Run) -> None:
     """Start from the polynomial of the step before, or else from a constant."""
+    before = max(run.last - 1, 0)
     for stage in range(STAGES):
         for i in range(run.n):
             run.stages[INCREMENTS + stage, i] = 0.0
             if can_extrapolate(run):
-                share = 1 + run.tableau[NODES, stage] * run.step / run.lengths[run.last - 1]
-                run.stages[INCREMENTS + stage, i] = polynomial(run.pieces[run.last - 1], i, share) - run.y[i]
+                share = 1 + run.tableau[NODES, stage] * run.step / run.lengths[before]
+                run.stages[INCREMENTS + stage, i] = polynomial(run.pieces[before], i, share) - run.y[i]
     collocate(run)
 
 
@@ -113,7 +114,7 @@ def collocate(run: Run) -> None:
 
 def column_of(run: Run, stage: int, i: int) -> int:
     """The place of state ``i`` of a stage within its diagonal block, which holds a pair of stages."""
-    return (stage - 2 * (stage // 2)) * run.n + i
+    return stage % 2 * run.n + i
 
 
 def build_newton_matrix(run: Run) -> None:
@@ -185,8 +186,7 @@ def solve_block(run: Run, block: int, b: Vector) -> None:
         b[k] = swapped
         for row in range(k + 1, size):
             b[row] -= run.matrix[top + row, k] * swapped
-    for from_last in range(size):
-        k = size - 1 - from_last
+    for k in range(size - 1, -1, -1):
         total = b[k]
         for column in range(k + 1, size):
             total -= run.matrix[top + k, column] * b[column]

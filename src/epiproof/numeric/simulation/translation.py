@@ -5,34 +5,42 @@ from __future__ import annotations
 import ast
 import dataclasses
 import inspect
-import struct
-from collections.abc import Callable, Collection, Mapping
-from typing import Any, NamedTuple
+import math
+import textwrap
+from collections.abc import Collection, Mapping
+from typing import Any
 
-FLOAT, INT, BOOL, RECORD = "double", "i64", "i1", "i8*"
-TYPES = {"float": FLOAT, "int": INT, "bool": BOOL, "None": "void", "Function": "i8*"}
-TYPES |= {"Vector": "double*", "Matrix": "double*", "Indices": "i64*"}
-"""By annotation. Any other annotation names the dataclass."""
+from epiproof.numeric.simulation.instructions import (
+    BOOL,
+    COUNT,
+    FLOAT,
+    INT,
+    LARGEST_COUNT,
+    Instructions,
+    Span,
+    Value,
+    hull,
+)
+
+RECORD, FUNCTION = "i8*", "i16*"
+TYPES = {
+    "float": FLOAT,
+    "int": INT,
+    "bool": BOOL,
+    "Function": FUNCTION,
+    "Vector": "double*",
+    "Indices": "i64*",
+}
+"""By annotation. A matrix can only be a field, and any other annotation names the dataclass."""
 GROUPS = (("float", "int", "bool"), ("Vector", "Matrix", "Indices"), ("Function",))
 WIDTH = ".width"
 C_LIBRARY = {name: name for name in ("exp", "log", "pow", "erf", "erfc", "atan2", "lgamma")}
 C_LIBRARY |= {f"{a}{f}{h}": f"{a}{f}{h}" for a in ("", "a") for f in ("sin", "cos", "tan") for h in ("", "h")}
 C_LIBRARY |= {"gamma": "tgamma", "abs": "llvm.fabs.f64", "sqrt": "llvm.sqrt.f64", "floor": "llvm.floor.f64"}
-
-_ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.FloorDiv: "sdiv"}
-_ORDER = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
-_FLOAT_TESTS = {ast.Eq: "oeq", ast.NotEq: "une"} | {test: f"o{name}" for test, name in _ORDER.items()}
-_INT_TESTS = {ast.Eq: "eq", ast.NotEq: "ne"} | {test: f"s{name}" for test, name in _ORDER.items()}
-
-
-class Value(NamedTuple):
-    """A register or a constant."""
-
-    type: str
-    name: str
-
-    def __str__(self) -> str:
-        return f"{self.type} {self.name}"
+_FROM_MATH = {name: getattr(math, name) for name in C_LIBRARY if name not in ("abs", "floor")}
+"""Those that a scope may hold. Python's ``floor`` is not among them, since it returns an integer."""
+_LONGEST_STRIDE = 64
+"""A counter may go up or down by so much at a time."""
 
 
 def slots(record: type) -> dict[str, tuple[str, int]]:
@@ -51,192 +59,295 @@ class Module:
 
     def __init__(self, fuses: bool) -> None:
         self.float_flags = "contract" if fuses else ""
-        self.functions: dict[str, _Function] = {}
+        self.functions: dict[object, _Function] = {}
         self.declarations: set[str] = set()
 
-    def include(self, function: Callable[..., Any]) -> str:
-        """Translate a Python function, once, and return its name."""
-        if function.__name__ in self.functions:
-            return function.__name__
-        definition: Any = ast.parse(inspect.getsource(function)).body[0]
-        return self.define(definition, function.__globals__)
-
-    def define(self, definition: ast.FunctionDef, scope: Mapping[str, Any]) -> str:
-        """Translate a definition whose global names are in ``scope``, and return its name."""
-        self.functions[definition.name] = _Function(self, definition, scope)
-        return definition.name
+    def include(self, function: Any, scope: Mapping[str, Any]) -> _Function:
+        """Translate, once, a Python function, or a definition whose global names are in ``scope``."""
+        if function not in self.functions:
+            definition = function
+            if inspect.isfunction(function) and not function.__closure__:
+                definition = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
+                scope = function.__globals__
+            if not isinstance(definition, ast.FunctionDef):
+                raise SyntaxError(
+                    f"Outside the subset that can be compiled: {function} is no plain function."
+                )
+            self.functions[function] = _Function(self, definition, scope)
+            self.functions[function].translate(definition)
+        return self.functions[function]
 
     def text(self, public: Collection[str]) -> str:
         """The assembly. The functions that are not public may be inlined."""
-        linkage = {name: "" if name in public else "internal" for name in self.functions}
-        bodies = [f"define {linkage[name]} {function.text}" for name, function in self.functions.items()]
+        bodies = [
+            f"define {'' if f.name in public else 'internal'} {f.text}" for f in self.functions.values()
+        ]
         return "\n".join([*sorted(self.declarations), *bodies])
 
 
-class _Function:
+class _Function(Instructions):
     """Each variable is a cell on the stack, which LLVM then moves into a register."""
 
     def __init__(self, module: Module, definition: ast.FunctionDef, scope: Mapping[str, Any]) -> None:
-        self.module, self.scope = module, scope
-        self.lines: list[str] = []
+        super().__init__(module.float_flags, definition)
+        self.module, self.scope, self.name, self.text = module, scope, f"f{len(module.functions)}", ""
         self.cells: dict[str, Value] = {}
-        self.loop_exits: list[str] = []
+        self.bound: dict[str, Span] = {}
+        """The variables that have a value here, whichever way led here."""
+        self.is_reached = True
+        self.globals: set[str] = set()
+        self.loops: list[tuple[str, dict[str, Span]]] = []
+        """The exit of each enclosing loop, and the spans that its variables were taken to have."""
         self.fields: dict[str, tuple[str, int]] = {}
-        self.result = TYPES[ast.unparse(definition.returns or ast.Constant(None))]
-        arguments = []
-        for argument in definition.args.args:
+        self.arguments: list[Value] = []
+        self.result = TYPES.get(ast.unparse(definition.returns or ast.Constant(None)), "void")
+        self.result_span = COUNT
+
+    def translate(self, definition: ast.FunctionDef) -> None:
+        given = definition.args
+        unusual = (given.posonlyargs, given.vararg, given.kwonlyargs, given.kwarg, definition.decorator_list)
+        self.require(not any(unusual), "a function is decorated or has other than plain arguments")
+        for k, argument in enumerate(given.args):
             annotation = ast.unparse(argument.annotation or ast.Name("float"))
             if annotation not in TYPES:
-                self.fields = slots(scope[annotation])
-            kind = TYPES.get(annotation, RECORD)
-            arguments.append(f"{kind} {'noalias' if kind == RECORD else ''} %given.{argument.arg}")
-            self.assign(ast.Name(argument.arg), Value(kind, f"%given.{argument.arg}"))
+                is_record = dataclasses.is_dataclass(self.scope.get(annotation))
+                self.require(is_record and not self.fields, f"an argument cannot be of type {annotation}")
+                self.fields = slots(self.scope[annotation])
+            self.arguments.append(Value(TYPES.get(annotation, RECORD), f"%given{k}"))
+            self.assign(ast.Name(argument.arg), self.arguments[-1])
         self.block(definition.body)
+        self.source = definition
+        self.require(self.result == "void" or not self.is_reached, "a function may end without a value")
+        self.require(self.globals.isdisjoint(self.cells), "a variable is used before it has a value")
         self.lines.append("ret void" if self.result == "void" else "unreachable")
         cells = [f"{cell.name} = alloca {cell.type[:-1]}" for cell in self.cells.values()]
-        head = f"{self.result} @{definition.name}({', '.join(arguments)}) nounwind {{"
+        arguments = (f"{a.type} {'noalias' if a.type == RECORD else ''} {a.name}" for a in self.arguments)
+        head = f"{self.result} @{self.name}({', '.join(arguments)}) nounwind {{"
         self.text = "\n".join([head, *cells, *self.lines, "}"])
-
-    def emit(self, kind: str, instruction: str) -> Value:
-        value = Value(kind, f"%r{len(self.lines)}")
-        self.lines.append(instruction if kind == "void" else f"{value.name} = {instruction}")
-        return value
-
-    def leave(self, instruction: str, following: str = "") -> None:
-        """End a basic block, and begin the next."""
-        self.lines += [instruction, f"{following or f'after{len(self.lines)}'}:"]
 
     def block(self, statements: list[ast.stmt]) -> None:
         for statement in statements:
+            self.source = statement
+            self.require(self.is_reached, "a statement is never reached")
             self.statement(statement, f"b{len(self.lines)}")
 
     def statement(self, node: ast.stmt, label: str) -> None:
         match node:
-            case ast.Expr(ast.Constant()):
+            case ast.Assign([target], value) | ast.AnnAssign(target, _, ast.expr() as value):
+                self.assign(target, self.value(value))
+            case ast.Expr(ast.Constant()) | ast.Pass():
                 pass
             case ast.Expr(call):
                 self.value(call)
-            case ast.Assign([target], value) | ast.AnnAssign(target, _, ast.expr() as value):
-                self.assign(target, self.value(value))
             case ast.AugAssign(target, operator, value):
-                self.assign(target, self.value(ast.BinOp(target, operator, value)))
+                place = None if isinstance(target, ast.Name) else self.address(target)
+                old = self.load(place) if place else self.value(target)
+                self.assign(target, self.arithmetic(type(operator), old, self.value(value)), place)
             case ast.Return(value):
-                self.leave(f"ret {self.value(value) if value else 'void'}")
-            case ast.Break():
-                self.leave(f"br label %{self.loop_exits[-1]}")
+                result = self.value(value) if value else Value("void", "")
+                self.require(result.type == self.result, "a result is not of the annotated type")
+                self.result_span, self.is_reached = hull(self.result_span, result.span), False
+                self.leave("ret void" if result.type == "void" else f"ret {result}")
+            case ast.Break() if self.loops:
+                self.is_reached = False
+                self.leave(f"br label %{self.loops[-1][0]}")
             case ast.If(test, body, otherwise):
-                self.leave(f"br {self.value(test)}, label %{label}.yes, label %{label}.no", f"{label}.yes")
-                self.block(body)
-                self.leave(f"br label %{label}.end", f"{label}.no")
-                self.block(otherwise)
-                self.leave(f"br label %{label}.end", f"{label}.end")
-            case ast.While(test, body):
-                self.leave(f"br label %{label}.test", f"{label}.test")
-                self.leave(f"br {self.value(test)}, label %{label}.body, label %{label}.end", f"{label}.body")
-                self.loop_exits.append(f"{label}.end")
-                self.block(body)
-                self.leave(f"br label %{label}.test", self.loop_exits.pop())
-            case ast.For(counter, ast.Call(ast.Name("range"), [*first, stop]), body) if len(first) < 2:
-                self.assign(counter, self.value(first[0] if first else ast.Constant(0)))
-                self.assign(ast.Name(f"{label}.stop"), self.value(stop))
-                test = ast.Compare(counter, [ast.Lt()], [ast.Name(f"{label}.stop")])
-                count = ast.AugAssign(counter, ast.Add(), ast.Constant(1))  # type: ignore[arg-type]
-                self.statement(ast.While(test, [*body, count], []), label)
+                self.conditional(test, body, otherwise, label)
+            case ast.While(test, body, []):
+                self.loop(node, test, body, label)
+            case ast.For(ast.Name() as target, ast.Call(ast.Name("range"), [_, *_] as ends, []), body, []):
+                self.require(self.is_standard("range"), "range is not Python's own")
+                self.count(target, [self.value(each) for each in ends], node, label)
             case _:
-                raise SyntaxError(f"Outside the subset that can be compiled: {ast.unparse(node)}")
+                raise self.refusal("a statement is not supported")
 
-    def assign(self, target: ast.expr, value: Value) -> None:
+    def conditional(
+        self, test: ast.expr, body: list[ast.stmt], otherwise: list[ast.stmt], label: str
+    ) -> None:
+        self.branch(self.value(test), f"{label}.yes", f"{label}.no")
+        before, after = self.bound, []
+        for statements, following in ((body, "no"), (otherwise, "end")):
+            self.bound, self.is_reached = dict(before), True
+            self.block(statements)
+            after += [self.bound] if self.is_reached else []
+            self.leave(f"br label %{label}.end", f"{label}.{following}")
+        self.is_reached = bool(after)
+        if after:
+            first, last = after[0], after[-1]
+            self.bound = {name: hull(first[name], last[name]) for name in first if name in last}
+
+    def count(self, target: ast.Name, ends: list[Value], node: ast.For, label: str) -> None:
+        """A loop over a range. It has a counter of its own, which the body cannot change."""
+        defaults = [self.constant(0), *ends, self.constant(1)]
+        start, stop, step = defaults[len(ends) > 1 :][:3]
+        self.require(len(ends) <= 3 and all(end.type == INT for end in ends), "a range takes integers")
+        self.require(0 < abs(step.span[0]) <= _LONGEST_STRIDE, "the step of a range is zero or too long")
+        self.require(step.span[0] == step.span[1], "the step of a range is not constant")
+        rises = step.span[0] > 0
+        span = (start.span[0], stop.span[1]) if rises else (stop.span[0] + 1, start.span[1])
+        counter = self.cell(label + ".counter", INT)
+        self.store(start, counter)
+        self.begin_loop(node, label)
+        turn = self.load(counter, (min(span), max(span)))
+        self.branch(self.compare(ast.Lt if rises else ast.Gt, turn, stop), f"{label}.body", f"{label}.end")
+        self.store(self.arithmetic(ast.Add, turn, step), counter)
+        self.end_loop(node.body, label, {target.id: turn})
+
+    def loop(self, node: ast.stmt, test: ast.expr, body: list[ast.stmt], label: str) -> None:
+        self.begin_loop(node, label)
+        self.branch(self.value(test), f"{label}.body", f"{label}.end")
+        self.end_loop(body, label, {})
+
+    def begin_loop(self, node: ast.stmt, label: str) -> None:
+        """An integer that the loop changes is taken to be a count, which only a minus sign can make negative."""
+        integers = {name for name in self.bound if self.cells[name].type == f"{INT}*"}
+        spans: dict[str, Span] = {}
+        for part in ast.walk(node):
+            for name in integers & _targets(part):
+                falls = any(isinstance(each, ast.Sub | ast.USub) for each in ast.walk(part))
+                widest = (-LARGEST_COUNT if falls else 0, LARGEST_COUNT)
+                spans[name] = self.bound[name] = hull(self.bound[name], widest)
+        self.loops.append((f"{label}.end", spans))
+        self.leave(f"br label %{label}.test", f"{label}.test")
+
+    def end_loop(self, body: list[ast.stmt], label: str, targets: Mapping[str, Value]) -> None:
+        before = dict(self.bound)
+        for name, value in targets.items():
+            self.assign(ast.Name(name), value)
+        self.block(body)
+        self.bound, self.is_reached = before, True
+        self.leave(f"br label %{label}.test", self.loops.pop()[0])
+
+    def cell(self, name: str, kind: str) -> Value:
+        self.require(kind != "void", "a function that returns nothing is used as a value")
+        return self.cells.setdefault(name, Value(f"{kind}*", f"%cell{len(self.cells)}"))
+
+    def assign(self, target: ast.expr, value: Value, place: Value | None = None) -> None:
         if isinstance(target, ast.Name):
-            self.cells.setdefault(target.id, Value(f"{value.type}*", f"%cell.{target.id}"))
-        place = self.address(target)
-        self.lines.append(f"store {self.floating(value) if place.type == 'double*' else value}, {place}")
+            for _, spans in self.loops:
+                self.keep_within(value, spans.get(target.id, value.span))
+            place, self.bound[target.id] = self.cell(target.id, value.type), value.span
+        elif isinstance(target, ast.Attribute):
+            self.require(value.type in (FLOAT, INT, BOOL), "a field that is no number is replaced")
+            self.keep_within(value, (-LARGEST_COUNT, LARGEST_COUNT))
+        place = place or self.address(target)
+        converts = isinstance(target, ast.Subscript) and place.type == f"{FLOAT}*"
+        self.store(self.floating(value) if converts else value, place)
+
+    def keep_within(self, value: Value, span: Span) -> None:
+        low, high = span[0] - (span[0] < 0) * _LONGEST_STRIDE, span[1] + _LONGEST_STRIDE
+        is_within = low <= value.span[0] and value.span[1] <= high
+        self.require(value.type != INT or is_within, "an integer may outgrow a count")
+
+    def field(self, record: ast.expr, name: str) -> Value:
+        start = self.value(record)
+        self.require(start.type == RECORD and name in self.fields, f"there is no field {name}")
+        annotation, slot = self.fields[name]
+        kind = TYPES["Vector" if annotation == "Matrix" else annotation]
+        return self.emit(f"{kind}*", f"bitcast {self.offset(start, self.constant(8 * slot))} to {kind}*")
+
+    def is_matrix(self, name: str) -> bool:
+        return name + WIDTH in self.fields
 
     def address(self, node: ast.expr) -> Value:
         match node:
-            case ast.Name(name):
-                return self.cells[name]
-            case ast.Attribute(record, name):
-                annotation, slot = self.fields[name]
-                place = self.offset(self.value(record), _constant(8 * slot))
-                return self.emit(f"{TYPES[annotation]}*", f"bitcast {place} to {TYPES[annotation]}*")
-            case ast.Subscript(array, ast.Tuple([row, column])):
-                return self.offset(self.value(ast.Subscript(array, row)), self.value(column))
+            case ast.Attribute(record, name) if not self.is_matrix(name):
+                return self.field(record, name)
+            case ast.Subscript(ast.Attribute(_, name) as matrix, ast.Tuple([row, column])) if self.is_matrix(
+                name
+            ):
+                return self.offset(self.value(ast.Subscript(matrix, row)), self.value(column))
             case ast.Subscript(array, index):
-                return self.offset(self.value(array), self.value(index))
-        raise SyntaxError(f"Outside the subset that can be compiled: {ast.unparse(node)}")
-
-    def offset(self, pointer: Value, index: Value) -> Value:
-        return self.emit(pointer.type, f"getelementptr inbounds {pointer.type[:-1]}, {pointer}, {index}")
-
-    def load(self, pointer: Value) -> Value:
-        return self.emit(pointer.type[:-1], f"load {pointer.type[:-1]}, {pointer}")
-
-    def floating(self, value: Value) -> Value:
-        return self.emit(FLOAT, f"sitofp {value} to double") if value.type == INT else value
-
-    def alike(self, left: ast.expr, right: ast.expr) -> tuple[Value, Value]:
-        a, b = self.value(left), self.value(right)
-        return (a, b) if a.type == b.type else (self.floating(a), self.floating(b))
+                start = self.value(array)
+                self.require(start.type in (TYPES["Vector"], TYPES["Indices"]), "only an array has an index")
+                return self.offset(start, self.value(index))
+        raise self.refusal("an expression is not supported")
 
     def value(self, node: ast.expr) -> Value:
         match node:
-            case ast.Constant(number):
-                return _constant(number)
-            case ast.Name(name) if name not in self.cells:
-                return _constant(self.scope[name])
-            case ast.Subscript(ast.Attribute(record, name) as matrix, row) if self.fields[name][
-                0
-            ] == "Matrix" and not isinstance(row, ast.Tuple):
-                width = self.value(ast.Attribute(record, name + WIDTH))
-                return self.offset(self.value(matrix), self.emit(INT, f"mul {width}, {self.value(row).name}"))
-            case ast.UnaryOp(ast.Not(), operand):
-                return self.emit(BOOL, f"xor {self.value(operand)}, true")
-            case ast.UnaryOp(ast.USub(), operand):
-                return self.value(ast.BinOp(ast.Constant(-1), ast.Mult(), operand))
+            case ast.Name(name) if name in self.bound:
+                return self.load(self.cells[name], self.bound[name])
+            case ast.Name(name):
+                self.require(name in self.scope, f"{name} may have no value")
+                self.globals.add(name)
+                return self.constant(self.scope[name])
             case ast.BinOp(left, operator, right):
-                a, b = self.alike(left, right)
-                if isinstance(operator, ast.Div):
-                    a, b = self.floating(a), self.floating(b)
-                name = _ARITHMETIC[type(operator)]
-                instruction = f"f{name} {self.module.float_flags}" if a.type == FLOAT else name
-                return self.emit(a.type, f"{instruction} {a}, {b.name}")
+                return self.arithmetic(type(operator), self.value(left), self.value(right))
+            case ast.Constant(number):
+                return self.constant(number)
+            case ast.Subscript(ast.Attribute(record, name), row) if self.is_matrix(name) and not isinstance(
+                row, ast.Tuple
+            ):
+                start, width = (
+                    self.load(self.field(record, name)),
+                    self.load(self.field(record, name + WIDTH)),
+                )
+                index = self.value(row)
+                self.require(index.type == INT, "an index is no integer")
+                return self.offset(start, self.emit(INT, f"mul {width}, {index.name}", index.span))
+            case ast.UnaryOp(ast.Not(), operand):
+                return self.either(operand, ast.Constant(False), ast.Constant(True))
+            case ast.UnaryOp(ast.USub(), operand):
+                return self.arithmetic(ast.Mult, self.constant(-1), self.value(operand))
             case ast.Compare(left, [test], [right]):
-                return self.compare(type(test), *self.alike(left, right))
+                return self.compare(type(test), self.value(left), self.value(right))
             case ast.BoolOp(operator, [first, *others]):
-                a, b = self.alike(first, ast.BoolOp(operator, others) if others[1:] else others[0])
-                return self.emit(BOOL, f"{'and' if isinstance(operator, ast.And) else 'or'} {a}, {b.name}")
+                rest = ast.BoolOp(operator, others) if others[1:] else others[0]
+                if isinstance(operator, ast.And):
+                    return self.either(first, rest, ast.Constant(False))
+                return self.either(first, ast.Constant(True), rest)
             case ast.IfExp(condition, yes, no):
-                a, b = self.alike(yes, no)
-                return self.emit(a.type, f"select {self.value(condition)}, {a}, {b}")
-            case ast.Call(ast.Name("min" | "max" as which), [left, right]):
-                a, b = self.alike(left, right)
-                replaces = self.compare(ast.Lt if which == "min" else ast.Gt, b, a)
-                return self.emit(a.type, f"select {replaces}, {b}, {a}")
-            case ast.Call(function, arguments):
-                return self.call(function, [self.value(each) for each in arguments])
+                return self.either(condition, yes, no)
+            case ast.Call(ast.Name(name), arguments, []):
+                return self.call(name, [self.value(each) for each in arguments])
+            case ast.Call(function, arguments, []):
+                pointer, values = self.value(function), [self.value(each) for each in arguments]
+                self.require(pointer.type == FUNCTION, "only a function can be called")
+                types = ", ".join(value.type for value in values)
+                return self.invoke(
+                    "void", self.emit("", f"bitcast {pointer} to void ({types})*").name, values
+                )
         return self.load(self.address(node))
 
-    def compare(self, test: Any, a: Value, b: Value) -> Value:
-        instruction = f"fcmp {_FLOAT_TESTS[test]}" if a.type == FLOAT else f"icmp {_INT_TESTS[test]}"
-        return self.emit(BOOL, f"{instruction} {a}, {b.name}")
+    def either(self, condition: ast.expr, yes: ast.expr, no: ast.expr) -> Value:
+        """Only the chosen side is evaluated."""
+        test, spans = self.value(condition), []
+        label = f"c{len(self.lines)}"
+        self.branch(test, f"{label}.yes", f"{label}.no")
+        for side, following in ((yes, "no"), (no, "end")):
+            value = self.value(side)
+            self.store(value, result := self.cell(f"{label}.result", value.type))
+            spans.append(value.span)
+            self.leave(f"br label %{label}.end", f"{label}.{following}")
+        return self.load(result, hull(*spans))
 
-    def call(self, function: ast.expr, arguments: list[Value]) -> Value:
-        types = ", ".join(argument.type for argument in arguments)
-        if not isinstance(function, ast.Name):
-            pointer = self.emit("", f"bitcast {self.value(function)} to void ({types})*")
-            callee = Value("void", pointer.name)
-        elif function.id in C_LIBRARY:
-            callee = Value(FLOAT, f"@{C_LIBRARY[function.id]}")
-            self.module.declarations.add(f"declare {callee}({types})")
-        else:
-            name = self.module.include(self.scope[function.id])
-            callee = Value(self.module.functions[name].result, f"@{name}")
-        return self.emit(callee.type, f"call {callee}({', '.join(map(str, arguments))})")
+    def is_standard(self, name: str) -> bool:
+        """Whether the name of a function has its usual meaning."""
+        self.globals.add(name)
+        return name not in self.scope or (name in _FROM_MATH and self.scope[name] is _FROM_MATH[name])
+
+    def call(self, name: str, arguments: list[Value]) -> Value:
+        types = [argument.type for argument in arguments]
+        if not self.is_standard(name):
+            callee = self.module.include(self.scope[name], self.scope)
+            self.require(callee.text, "a function calls itself")
+            fits = types == [each.type for each in callee.arguments] and callee.fields in ({}, self.fields)
+            self.require(fits, f"the arguments do not match those of {name}")
+            for argument in arguments:
+                self.keep_within(argument, COUNT)
+            return self.invoke(callee.result, f"@{callee.name}", arguments)._replace(span=callee.result_span)
+        if name in ("min", "max") and len(arguments) == 2:
+            return self.extreme(name, *arguments)
+        is_known = name in C_LIBRARY and types == [FLOAT] * (2 if name in ("pow", "atan2") else 1)
+        self.require(is_known, f"{name} is not known for these arguments")
+        self.module.declarations.add(f"declare {FLOAT} @{C_LIBRARY[name]}({', '.join(types)})")
+        return self.invoke(FLOAT, f"@{C_LIBRARY[name]}", arguments)
+
+    def invoke(self, result: str, function: str, arguments: list[Value]) -> Value:
+        return self.emit(result, f"call {result} {function}({', '.join(map(str, arguments))})")
 
 
-def _constant(number: object) -> Value:
-    if isinstance(number, bool):
-        return Value(BOOL, str(number).lower())
-    if isinstance(number, int):
-        return Value(INT, str(number))
-    return Value(FLOAT, "0x" + struct.pack(">d", number).hex())
+def _targets(node: ast.AST) -> set[str]:
+    """The variables that a statement itself assigns to."""
+    targets = [*getattr(node, "targets", ()), getattr(node, "target", None)]
+    return {target.id for target in targets if isinstance(target, ast.Name)}
