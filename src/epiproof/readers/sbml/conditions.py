@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -23,13 +23,14 @@ class RestrictedModel(Model):
 
     def at(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
         other = super().at(values, **named)
-        self.check_values(list(other.parameters.values()))
+        self.check_values(other.parameters.values())
         return other
 
-    def check_values(self, p: Sequence[float]) -> None:
+    def check_values(self, p: Iterable[float]) -> None:
         """Raise if the file would be refused with the parameter values ``p``."""
         from epiproof.numeric.simulation.codegen import evaluator
 
+        p = list(p)
         holds = evaluator(self, (formula for formula, _ in self.requirements))((), p)
         if not holds.all():
             formula, message = self.requirements[holds.argmin()]

@@ -46,7 +46,7 @@ def refuse_errors(document: Any) -> None:
     """Raise for the first error that libSBML logged in SBML's core. It reads on past them, and leaves parts out."""
     for error in map(document.getError, range(document.getNumErrors())):
         is_harmless = error.getPackage() not in ("", "core") or error.getErrorId() in _HARMLESS
-        is_harmless = is_harmless or _HARMLESS_DETAIL.search(error.getMessage())
+        is_harmless |= bool(_HARMLESS_DETAIL.search(error.getMessage()))
         if (error.isError() or error.isFatal()) and not is_harmless:
             detail = re.split(r"Reference: .*", error.getMessage())[-1].split()
             cause = f"{error.getShortMessage()}. {' '.join(detail)[-300:]}"
