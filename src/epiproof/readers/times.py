@@ -231,9 +231,9 @@ def _with_decimal_point(column: Column, decimal: str | None) -> Column:
 def _from_packed(source: TimeColumns) -> Reading | None:
     """Numbers such as 202005, 2020135 and 200514, or ``None`` if they are not of these forms."""
     digits, given = source.column, source.given
-    could_be_dates = all(map(_PACKED_DATE.fullmatch, digits.values()))
+    could_be_dates = source.unit in (None, "day") and all(map(_PACKED_DATE.fullmatch, digits.values()))
     has_order = given.yearfirst or given.dayfirst is not None
-    if could_be_dates and (given.unit == "day" or (has_order and source.unit in (None, "day"))):
+    if could_be_dates and (given.unit == "day" or has_order):
         dashed = {row: _PACKED_DATE.sub(r"\1-\2-\3", text.zfill(6)) for row, text in digits.items()}
         return "date", dates.read_dates(dashed, given)
     if others := [row for row, text in digits.items() if not _PACKED_PERIOD.fullmatch(text)]:
