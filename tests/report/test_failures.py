@@ -1,7 +1,9 @@
 """A report survives the failure of any of its parts, and says which one failed and why."""
 
 import copy
+import re
 from functools import cache
+from itertools import count
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 from tex import compiled, faults, needs_tex
 
 import epiproof as ep
+from epiproof import budget
 from epiproof.display import page, report_figures, report_latex, sections
 from epiproof.display import report as shown
 from epiproof.report import (
@@ -189,6 +192,14 @@ def test_a_notebook_shows_the_report_without_its_certificates_or_figures(fail, m
         f"Failed to show {what}." in html
         for what in ("the figure of the diagram", "the certificates", "a table")
     )
+
+
+@pytest.mark.usefixtures("with_theorems")
+def test_proofs_that_take_too_long_to_typeset_leave_their_table(monkeypatch):
+    found = ep.report(ep.Model({"x": "a - x"}, {"a": 1}))
+    monkeypatch.setattr(budget, "SECONDS", 0.05)
+    monkeypatch.setattr(Theorems, "_repr_html_", lambda self: all(True for _ in count()))
+    assert re.search(r"bounded +proved.*too long to typeset", found._repr_html_(), re.DOTALL)
 
 
 @needs_tex

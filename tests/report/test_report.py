@@ -14,6 +14,7 @@ from epiproof.display.sections import section_html
 from epiproof.exact import threshold
 from epiproof.exact.reproduction import next_generation
 from epiproof.report import equations
+from epiproof.report.elasticities import elasticities_section
 from epiproof.report.sections import Line, Section, Table
 
 BETA = {"beta": (0, 1)}
@@ -165,6 +166,18 @@ def test_a_hundred_compartments_have_a_numerical_r0(births):
         equations[f"I{k}"] = f"b*S{k}*I{k} - g*I{k} + m*(I{left} + I{right} - 2*I{k})"
     model = ep.Model(equations, {"b": 0.003, "g": 0.1, "m": 0.05}, [f"I{k}" for k in range(50)])
     assert ep.r0(model).value == pytest.approx(3)
+
+
+def test_a_force_of_infection_over_many_groups_needs_no_common_denominator():
+    force = " + ".join(f"c{k}*I{k}/(S{k} + I{k})" for k in range(25))
+    rates = {f"S{k}": f"1 - f*S{k} - S{k}" for k in range(25)} | {
+        f"I{k}": f"f*S{k} - I{k}" for k in range(25)
+    }
+    model = ep.Model(rates, {f"c{k}": (k + 1) / 100 for k in range(25)}, list(rates)[25:], {"f": force})
+    assert ep.positivity(model).holds
+    section = elasticities_section(ep.r0(model), None, 60)
+    expected = [pytest.approx(k / 325, abs=6e-5) for k in range(25, 0, -1)]
+    assert [row[-1] for row in section.items[-1].rows] == expected
 
 
 def test_patches_of_nearly_equal_size_have_a_disease_free_state():

@@ -6,7 +6,9 @@ from html import escape
 
 import sympy as sp
 
+from epiproof import budget
 from epiproof.display.typeset import math_html, table_html
+from epiproof.errors import UndecidedError
 from epiproof.formatting import as_text
 from epiproof.model import latex
 from epiproof.report.sections import Item, Line, Result, Section, Table, Values
@@ -41,7 +43,13 @@ def _item_html(item: Item) -> str:
     if isinstance(item, Table):
         return table_html(*item)
     if isinstance(item, Result):
-        return str(item.value._repr_html_())
+        try:
+            return str(budget.within(budget.SECONDS, item.value._repr_html_))
+        except UndecidedError:
+            table = f'<pre class="mathjax_ignore tex2jax_ignore">{escape(repr(item.value))}</pre>'
+            return table + sentence_html(
+                "The proofs take too long to typeset here. Display .theorems for them."
+            )
     return sentence_html(item)
 
 

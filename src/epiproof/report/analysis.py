@@ -47,9 +47,9 @@ _PARTS: dict[str, Part] = {
 }
 _RESERVE = 0.1
 """This much of the time is kept for a part that stops late, and for writing the text."""
-_FIRST = (EQUATIONS, DISEASE_FREE, REPRODUCTION)
+_FIRST = (DISEASE_FREE, REPRODUCTION, EQUATIONS)
 """These parts are computed before the others, and may use most of the time that is left."""
-_FIRST_SHARE = 0.8
+_FIRST_SHARE = 0.9
 _SHARE = 0.3
 """Any other part may use this much of the time that is left."""
 _THEOREMS_SHARE = 0.7
@@ -59,7 +59,7 @@ _THEOREMS_SHARE = 0.7
 def analyse(request: Request, found: Findings, seconds: float) -> None:
     """Fill ``found``, within ``seconds`` of processor time."""
     deadline = budget.clock() + (1 - _RESERVE) * seconds
-    for title in sorted(_PARTS, key=lambda title: title not in _FIRST):
+    for title in dict.fromkeys([*_FIRST, *_PARTS]):
         if _is_wanted(title, request, found):
             share = (_FIRST_SHARE if title in _FIRST else _SHARE) * (deadline - budget.clock())
             found.sections.append(section := Section(title))

@@ -33,7 +33,8 @@ def _abbreviated(w: Writer, model: Equations) -> tuple[dict[sp.Symbol, sp.Expr],
         terms = w.tex.terms(expr)
         for name, value in sorted(helpers.items(), key=lambda pair: -sp.count_ops(pair[1])):
             if name != own and value != helpers.get(own) and not value.is_Add:
-                tried = [term.subs(value, sp.Symbol(name)) for term in terms]
+                needed = value.free_symbols
+                tried = [t.subs(value, sp.Symbol(name)) if needed <= t.free_symbols else t for t in terms]
                 terms = [
                     new if vanishes(new.xreplace(back) - old.xreplace(back)) else old
                     for new, old in zip(tried, terms, strict=True)
