@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy.core.relational import Relational
 
+from epiproof import expressions
 from epiproof.model import Array, Flat, Model
 from epiproof.numeric.jets import multilinear
 from epiproof.numeric.kernels import Above, Kernel, kernel
@@ -39,14 +41,17 @@ class Derivatives:
         self._lags = kernel([sp.S.Zero, *flat.delays], (len(flat.x),), (), flat.p)
         n = len(flat.rhs)
         self.f = self._compile(self._rhs, (n,))
-        pairs = [(f, s) for row in flat.x for f in self._rhs for s in row]
-        slopes = [_on_positive_side(_diff(f, s), flat) for f, s in pairs]
-        self.blocks = self._compile(slopes, (len(flat.x), n, n), [self._present.get(s, s) for _, s in pairs])
+        found = [expressions.jacobian(self._rhs, row) for row in flat.x]
+        slopes = [block.get(place, sp.S.Zero) for block in found for place in product(range(n), repeat=2)]
+        if sp.Tuple(*self._rhs).has(sp.Piecewise, Power):
+            slopes = [_on_positive_side(slope, flat) for slope in slopes]
+        states = [self._present.get(s, s) for row in flat.x for s in row * n]
+        self.blocks = self._compile(slopes, (len(flat.x), n, n), states)
 
     def _compile(
         self, exprs: Sequence[sp.Expr], shape: tuple[int, ...], from_above: Sequence[sp.Symbol] = ()
     ) -> Kernel:
-        exprs = [expr.xreplace(self._present) for expr in exprs]
+        exprs = expressions.replaced(exprs, self._present)
         return kernel(exprs, shape, self._arguments, self._flat.p, from_above)
 
     def lags(self, p: Any) -> NDArray[Any]:
@@ -61,7 +66,8 @@ class Derivatives:
     def by_parameter(self, x: Any, p: Any, index: int) -> NDArray[Any]:
         """The derivative of ``f`` by the parameter at ``index``."""
         if index not in self._by_parameter:
-            slopes = [_diff(f, self._flat.p[index]) for f in self._rhs]
+            found = expressions.jacobian(self._rhs, [self._flat.p[index]])
+            slopes = [found.get((i, 0), sp.S.Zero) for i in range(len(self._rhs))]
             self._by_parameter[index] = self._compile(slopes, (len(slopes),))
         return self._by_parameter[index](x, p)
 
@@ -89,10 +95,6 @@ def derivatives(model: Model, steady: bool = True) -> Derivatives:
 def parameter_vector(model: Model) -> Array:
     """The model's parameter values, in the order that the kernels expect."""
     return np.array(list(model.parameters.values()), dtype=float)
-
-
-def _diff(f: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    return sp.Add(*(term.diff(symbol) for term in sp.Add.make_args(f) if symbol in term.free_symbols))
 
 
 def _has_symbolic_exponent(expr: sp.Expr) -> bool:

@@ -15,6 +15,7 @@ import flint
 import numpy as np
 import sympy as sp
 
+from epiproof import expressions
 from epiproof.checker.balls import working_precision
 from epiproof.errors import UndecidedError
 from epiproof.model import Array, Model
@@ -25,6 +26,7 @@ Chain = tuple[tuple[int, Poly], ...]
 
 PRECISION = 1024
 """Bits. A ball that still holds zero at this precision is taken as zero."""
+MANY_STATES = 16
 MAX_DEGREE = 120
 MAX_SIZE = 200_000
 """Bits in one polynomial."""
@@ -41,7 +43,7 @@ def rational_equilibria(model: Model) -> tuple[list[Array], bool]:
     found: list[Array] = []
     with working_precision(PRECISION):
         undecided = False
-        for chain, nonzero in system.split(system.numerators, system.poles, ()):
+        for chain, nonzero in system.split(*system.without_stages()):
             free = sorted(set(range(len(model.states))) - {index for index, _ in chain})
             undecided |= bool(free)
             draw = random.Random(0)
@@ -67,7 +69,26 @@ class _System:
         self.poles: list[Poly] = []
         rates = [rate for name, rate in model.equations.items() if name not in model.eliminated]
         totals = [form - model.expr(name) for name, form in model.totals.items()]
-        self.numerators = [self.fraction(model.subs(f, model.exact_parameters))[0] for f in rates + totals]
+        values = {model.symbols[name]: value for name, value in model.exact_parameters.items()}
+        formulas = expressions.replaced(map(model.steady, rates + totals), values)
+        self.numerators = [self.fraction(f)[0] for f in formulas]
+
+    def without_stages(self) -> tuple[list[Poly], list[Poly], Chain]:
+        """The numerators, the poles and a chain, after each state that is a multiple of another is eliminated.
+
+        In a long chain of stages that is much cheaper than to choose each pivot by its cost.
+        """
+        polys, poles = list(self.numerators), self.poles
+        chain: Chain = ()
+        for i in reversed(range(len(polys) if len(polys) > MANY_STATES else 0)):
+            if polys[i].total_degree() == 1 and len(polys[i]) == 2:
+                pivot = polys.pop(i)
+                k = int(np.flatnonzero(pivot.degrees())[-1])
+                polys, poles = ([self.remainder(p, pivot, k) for p in each] for each in (polys, poles))
+                chain = ((k, pivot), *chain)
+        if any(pole == 0 for pole in poles):
+            return [self.ring.constant(1)], [], chain
+        return polys, [f for pole in poles for f in self.factors(pole)] if chain else poles, chain
 
     def fraction(self, expr: sp.Expr) -> tuple[Poly, Poly]:
         """Numerator and denominator. A constant such as exp(-1/2) is rounded to 30 digits."""

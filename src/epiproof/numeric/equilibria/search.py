@@ -12,6 +12,7 @@ from epiproof.model import Array, Model
 from epiproof.numeric.derivatives import derivatives, parameter_vector
 from epiproof.numeric.equilibria.level_set import LevelSet
 from epiproof.numeric.equilibria.newton import null_space, row_sizes, solve, state_scales
+from epiproof.numeric.kernels import TINY
 
 STARTS = 120
 """Starting points on each face, in each round."""
@@ -21,6 +22,11 @@ STEPS, CAUTIOUS_STEPS, BISECTIONS = 80, 160, 40
 TRUST_RADIUS = 0.7
 """The largest share by which a cautious step changes a state."""
 MAX_FACES = 64
+MANY_STATES = 24
+"""With more states than this, the faces on which some state can only decay are left out."""
+MAX_ENTRIES = 600_000
+"""The entries of all the Jacobians of one round. This limits the starting points of a large model."""
+FEWEST_STARTS = 16
 SAME = 1e-6
 """Equilibria whose states all agree to this fraction are one."""
 
@@ -37,13 +43,17 @@ def searched_equilibria(model: Model) -> tuple[list[Array], bool]:
     model = level.reduced
     p, random = parameter_vector(model), np.random.default_rng(0)
     faces = _faces(model, p, random)
-    support = np.repeat(faces, max(STARTS * 4 // max(len(faces), 4), 24), axis=0)
+    most = max(MAX_ENTRIES // len(model.states) ** 2, FEWEST_STARTS)
+    counts = np.full(len(faces), max(most // len(faces), 2))
+    counts[:2] = max(counts[0], most // 2)  # These faces hold the endemic and the disease-free equilibria.
+    support = np.repeat(faces, np.minimum(counts, max(STARTS * 4 // max(len(faces), 4), 24)), axis=0)
     found: list[Array] = []
+    sizes: list[Array] = []
     for stage in ("anywhere", "around", "cautiously", "between"):
         if stage == "between" and len(found) > 1:
-            starts = _between(model, p, np.array(found), random)
+            starts = _between(model, p, np.array(found), min(BETWEEN, most // 2), random)
         else:
-            sizes = [state_scales(model, x) for x in found]
+            sizes += [state_scales(model, x) for x in found[len(sizes) :]]
             starts = support * _scattered(support.shape, sizes, random)
         tried = list(found)
         for guess in _descend(model, p, starts, stage == "cautiously"):
@@ -71,13 +81,13 @@ def _scattered(shape: tuple[int, ...], sizes: list[Array], random: np.random.Gen
     return states
 
 
-def _between(model: Model, p: Array, points: Array, random: np.random.Generator) -> Array:
+def _between(model: Model, p: Array, points: Array, count: int, random: np.random.Generator) -> Array:
     """States on the segments that join pairs of ``points``: some at random, and some where a rate changes sign."""
-    first = random.integers(len(points), size=BETWEEN)
-    second = (first + random.integers(1, len(points), size=BETWEEN)) % len(points)
-    shares = random.uniform(size=(2, BETWEEN, 1))
+    first = random.integers(len(points), size=count)
+    second = (first + random.integers(1, len(points), size=count)) % len(points)
+    shares = random.uniform(size=(2, count, 1))
     near, far = (1 - shares) * points[first] + shares * points[second]
-    rate = random.integers(points.shape[1], size=BETWEEN)
+    rate = random.integers(points.shape[1], size=count)
     return np.concatenate([near, _bisected(model, p, near, far, rate)])
 
 
@@ -107,17 +117,29 @@ def _faces(model: Model, p: Array, random: np.random.Generator) -> NDArray[np.bo
     n = len(model.states)
     samples = 10 ** random.uniform(-3, 1, (n, 4))
 
-    def closure(face: NDArray[np.bool_]) -> tuple[bool, ...]:
-        while (fed := (abs(derivatives(model).f(samples * face[:, None], p)) > 0).any(axis=1) & ~face).any():
-            face = face | fed
-        return tuple(face)
+    def rates(faces: NDArray[np.bool_]) -> Array:
+        points = samples[:, None] * faces.T[..., None]
+        values = derivatives(model).f(points.reshape(n, -1), p)
+        if np.isnan(values).any():  # Standard incidence is 0/0 in an empty group, which births may yet fill.
+            nearby = derivatives(model).f(points.reshape(n, -1) + TINY, p)
+            values = np.where(np.isnan(values), nearby * (abs(nearby) > TINY**0.5), values)
+        return values.reshape(points.shape)
 
-    faces = list(dict.fromkeys([(True,) * n, closure(np.zeros(n, bool))]))
+    def closures(faces: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        while (fed := (abs(rates(faces)) > 0).any(axis=2).T & ~faces).any():
+            faces = faces | fed
+        return faces
+
+    faces = list(dict.fromkeys([(True,) * n, tuple(closures(np.zeros((1, n), bool))[0])]))
     for face in faces:
-        for k in np.flatnonzero(~np.array(face)):
-            if len(faces) < MAX_FACES and (larger := closure(face | (np.arange(n) == k))) not in faces:
-                faces.append(larger)
-    return np.array(faces)
+        if len(faces) < MAX_FACES and not all(face):
+            larger = closures((face | np.eye(n, dtype=bool))[~np.array(face)])
+            if n > MANY_STATES:
+                per_head = rates(larger) / samples[:, None]
+                decays = (per_head[..., 0] < 0) & (np.ptp(per_head, axis=2) <= 1e-12 * abs(per_head[..., 0]))
+                larger = larger[~decays.any(axis=0)]
+            faces += [each for each in dict.fromkeys(map(tuple, larger)) if each not in faces]
+    return np.array(faces[:MAX_FACES])
 
 
 def _descend(model: Model, p: Array, x: Array, cautious: bool) -> list[Array]:

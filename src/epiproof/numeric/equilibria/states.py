@@ -8,17 +8,27 @@ from typing import Any
 
 import numpy as np
 
+from epiproof import budget
 from epiproof.errors import ConvergenceError, ModelError, UndecidedError, unknown
 from epiproof.formatting import as_text
 from epiproof.model import Array, Model
 from epiproof.numeric.derivatives import Complex, parameter_vector
 from epiproof.numeric.equilibria.level_set import LevelSet
 from epiproof.numeric.equilibria.newton import solve
-from epiproof.numeric.equilibria.search import searched_equilibria
+from epiproof.numeric.equilibria.search import MANY_STATES, searched_equilibria
 from epiproof.numeric.equilibria.spectrum import Linearisation
 from epiproof.numeric.totals import remedy
 from epiproof.parser import canonical
 
+MAX_STATES = 400
+MAX_COUPLINGS = 8000
+"""The most non-zero entries of the Jacobian, in a model that is searched for its equilibria."""
+SEARCH_SECONDS = 20.0
+"""The processor time for the search in a model of many states, whose equilibria may number thousands."""
+_ONE_AT_A_TIME = (
+    "To find a stable one, simulate the model and pass the final state to ep.equilibrium(model, near). "
+    "ep.r0(model).disease_free is the disease-free one."
+)
 EXTRA_ROOTS = 6
 """With delays, an equilibrium lists its unstable roots, one more for each state, and this many more."""
 
@@ -115,6 +125,23 @@ def equilibrium(model: Model, near: Any) -> Equilibrium:
     return classify(level, level.lift(x, p), p)
 
 
+def _searched(model: Model) -> tuple[list[Array], bool]:
+    """The result of the search, or ``UndecidedError`` if the model is too large for it."""
+    if len(model.states) <= MANY_STATES:
+        return searched_equilibria(model)
+    states = set(model.state_symbols)
+    couplings = sum(len(model.steady(rate).free_symbols & states) for rate in model.equations.values())
+    if couplings > MAX_COUPLINGS:
+        raise UndecidedError(
+            f"The Jacobian has {couplings} entries, and the search for all equilibria takes at most "
+            f"{MAX_COUPLINGS}. {_ONE_AT_A_TIME}"
+        )
+    try:
+        return budget.within(SEARCH_SECONDS, lambda: searched_equilibria(model))
+    except UndecidedError:
+        raise UndecidedError(f"The search for all equilibria ran out of time. {_ONE_AT_A_TIME}") from None
+
+
 def equilibria(model: Model) -> Equilibria:
     """The solutions of :math:`f(x, \\dots, x) = 0` with :math:`x \\ge 0`.
 
@@ -130,6 +157,9 @@ def equilibria(model: Model) -> Equilibria:
     ------
     ModelError
         If the equilibria form a continuum, as when the population is constant and ``totals`` does not say so.
+    UndecidedError
+        If the model has more than 400 states. Also if it has more than 24 and needs the search, and its Jacobian has
+        more than 8000 non-zero entries or the search takes more than 20 seconds of processor time.
 
     Examples
     --------
@@ -141,10 +171,14 @@ def equilibria(model: Model) -> Equilibria:
     from epiproof.numeric.equilibria.elimination import rational_equilibria  # FLINT is slow to load.
 
     model.require_autonomous("equilibria")
+    if len(model.states) > MAX_STATES:
+        raise UndecidedError(
+            f"The equilibria of more than {MAX_STATES} states are not listed. {_ONE_AT_A_TIME}"
+        )
     try:
         (points, isolated), exhaustive = rational_equilibria(model), True
     except UndecidedError:
-        (points, isolated), exhaustive = searched_equilibria(model), False
+        (points, isolated), exhaustive = _searched(model), False
     if not isolated:
         raise ModelError(
             f"The equilibria are not isolated. A continuum contains {as_text(model.named(points[0]))}. "
