@@ -54,10 +54,13 @@ def _signs(model: Model, new: Mapping[str, sp.Expr], given: list[Condition]) -> 
 def _m_matrix(flows: sp.Matrix, given: list[Condition]) -> Evidence:
     """Evidence that V is a non-singular M-matrix.
 
-    Its off-diagonal entries must be non-positive, and its leading principal minors positive.
+    Its off-diagonal entries must be non-positive, and the leading principal minors of each irreducible diagonal
+    block positive.
     """
     couplings = [nonnegative(-entry, given) for (i, j), entry in flows.todok().items() if i != j]
-    minors = [positive((-1) ** k * coefficients(flows[:k, :k])[-1], given) for k in range(1, flows.rows + 1)]
+    blocks = [flows.extract(group, group) for group in flows.strongly_connected_components()]
+    corners = [block[:k, :k] for block in blocks for k in range(1, block.rows + 1)]
+    minors = [positive((-1) ** corner.rows * coefficients(corner)[-1], given) for corner in corners]
     return Evidence(all_of("", couplings + minors).holds, "exact", "$V$ is a non-singular M-matrix")
 
 

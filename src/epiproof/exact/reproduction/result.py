@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -150,9 +151,16 @@ class Reproduction:
             )
         assumed = conditions([*conditions(given, self.model.expr), *self.provided], self.model.expr)
         germ = Germ.at(self.model, self.disease_free)
-        checks = hypotheses.checks(germ, self.new_infections, self.V, assumed)
+        what = "The conditions of the next-generation method"
+        seconds = 2 * budget.SECONDS if len(self.model.infected) > MAX_SYMBOLIC_STATES else math.inf
+        try:
+            checks = budget.within(
+                seconds, lambda: hypotheses.checks(germ, self.new_infections, self.V, assumed)
+            )
+        except UndecidedError as error:
+            return Evidence(None, "exact", what, {"reason": str(error)})
         values = {"provided": [f"{case.lhs} = {case.rhs}" for case in self.provided]} if self.provided else {}
-        result = all_of("The conditions of the next-generation method", checks, **values)
+        result = all_of(what, checks, **values)
         return result if self.is_symbolic else as_instance(result)
 
     def _notes(self) -> list[str]:

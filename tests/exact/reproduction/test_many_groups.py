@@ -1,0 +1,139 @@
+"""R0 of models with many groups, against next-generation matrices that are written in NumPy."""
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import epiproof as ep
+from epiproof.exact.linearisation import Germ
+from epiproof.exact.reproduction import evaluation, next_generation
+from epiproof.model import InitialValue
+
+
+def contacts(n):
+    return np.random.default_rng(n).uniform(0.1, 1, (n, n)).round(3) / n
+
+
+def radius(matrix):
+    return abs(np.linalg.eigvals(matrix)).max()
+
+
+def groups(n, source="I{j}/N{j}", births="B", deaths=0.02, ageing=None, scale=""):
+    """SEIR in ``n`` groups. With ``ageing``, all are born into the first group."""
+    values = {"k": 0.25, "r": 0.2, "d": deaths, "B": 3, "lag": 2}
+    values |= {f"w{i}_{j}": w for (i, j), w in np.ndenumerate(contacts(n))}
+    helpers = {f"N{i}": f"S{i} + E{i} + I{i} + R{i}" for i in range(n)}
+    rates = {}
+    for i in range(n):
+        force = " + ".join(f"w{i}_{j}*{source.format(j=j)}" for j in range(n))
+        new, born = f"S{i}*({force}){scale.format(i=i)}", births if ageing is None or i == 0 else 0
+        flows = {"S": f"{born} - {new}", "E": f"{new} - k*E{i}", "I": f"k*E{i} - r*I{i}", "R": f"r*I{i}"}
+        for x, flow in flows.items():
+            rates[f"{x}{i}"] = flow + (f" - d*{x}{i}" if deaths else "")
+            if ageing is not None:
+                rates[f"{x}{i}"] += f" - a{i}*{x}{i}" * (i < n - 1) + f" + a{i - 1}*{x}{i - 1}" * (i > 0)
+    values |= {f"a{i}": rate for i, rate in enumerate(() if ageing is None else ageing)}
+    return ep.Model(rates, values, [x for x in rates if x[0] in "EI"], helpers)
+
+
+def expected(sizes, exits):
+    """R0 with standard incidence. ``exits`` is the matrix of deaths and ageing."""
+    one = np.eye(len(sizes))
+    stays = np.linalg.inv(exits + 0.2 * one) @ np.linalg.inv(exits + 0.25 * one) * 0.25
+    return radius(sizes[:, None] * contacts(len(sizes)) / sizes @ stays)
+
+
+def exits_with(ageing):
+    return np.diag(0.02 + np.r_[ageing, 0]) - np.diag(ageing, -1)
+
+
+@pytest.mark.parametrize("n", [5, 14, pytest.param(50, marks=pytest.mark.slow)])
+def test_r0_of_many_groups_is_a_number_and_prints_briefly(n):
+    result = ep.r0(groups(n))
+    assert result.value == pytest.approx(expected(np.ones(n), 0.02 * np.eye(n)), rel=1e-12)
+    assert result.expr is None and result.disease_free["S0"] == result.model.expr("B/d")
+    assert ("too long to print" in repr(result)) == ("too long to print" in result._repr_latex_()) == (n > 5)
+
+
+def test_a_delay_in_many_groups_leaves_r0_as_it_is():
+    model = groups(13, "I{j}(t - lag)/N{j}")
+    assert ep.r0(model).value == pytest.approx(expected(np.ones(13), 0.02 * np.eye(13)), rel=1e-12)
+
+
+def test_ageing_through_many_groups_gives_a_disease_free_state_in_numbers():
+    ageing = np.linspace(0.05, 0.2, 15).round(3)
+    sizes = np.linalg.solve(exits_with(ageing), 3 * np.eye(16)[0])
+    result = ep.r0(groups(16, ageing=ageing))
+    assert result.value == pytest.approx(expected(sizes, exits_with(ageing)), rel=1e-12)
+    assert not result.is_symbolic and float(result.disease_free["S15"]) == pytest.approx(sizes[-1])
+
+
+@pytest.mark.parametrize("n", [2, 8])
+def test_ageing_in_a_constant_population_leaves_nobody_recovered(n):
+    ageing = np.linspace(0.05, 0.2, n - 1).round(3)
+    model = groups(n, births=f"d*({' + '.join(f'N{i}' for i in range(n))})", ageing=ageing)
+    result = ep.r0(model, initial={x: 100 * (x[0] == "S") + (x == "I0") for x in model.states})
+    sizes = np.linalg.solve(exits_with(ageing), np.eye(n)[0])
+    assert result.value == pytest.approx(expected(sizes, exits_with(ageing)), rel=1e-12)
+    assert result.disease_free[f"R{n - 1}"] == 0
+
+
+def test_closed_groups_need_their_sizes_only_if_r0_depends_on_them():
+    n = 13
+    sizes, model = 100.0 + 10 * np.arange(n), groups(n, births=0, deaths=0)
+    with pytest.raises(ep.ModelError, match="not unique"):
+        ep.r0(model)
+    start = dict.fromkeys(model.states, 0) | {f"S{i}": sizes[i] - 2 for i in range(n)}
+    start |= {f"I{i}": 2 for i in range(n)}
+    assert ep.r0(model, initial=start).value == pytest.approx(expected(sizes, np.zeros((n, n))), rel=1e-12)
+    by_own_size = groups(n, "I{j}", births=0, deaths=0, scale="/N{i}")
+    assert ep.r0(by_own_size).value == pytest.approx(radius(contacts(n)) / 0.2, rel=1e-12)
+
+
+def test_the_seasons_of_many_groups_are_averaged_inside_the_brackets():
+    n, season = 13, "*(1 + cos(t/5)/2)"
+    result = ep.r0(groups(n, scale=season))
+    one = groups(1, scale=season).at(w0_0=radius(contacts(n)))
+    assert result.averaged.value == pytest.approx(expected(np.ones(n), 0.02 * np.eye(n)), rel=1e-12)
+    assert result.value == pytest.approx(ep.r0(one).value, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("gains", "possible"),
+    [
+        (contacts(2), True),
+        (contacts(3), False),
+        (np.outer([1, 2, 3, 4], [4, 1, 1, 2]), True),
+        (np.roll(np.diag([1, 2, 3, 4]), 1, axis=0), True),
+    ],
+)
+def test_the_numbers_tell_when_no_formula_can_come(gains, possible):
+    assert next_generation.may_have_formula(gains, 2.0 * np.eye(len(gains))) == possible
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "b*S*(I + 2*J)/(S + I + J) - (b + c)*I",
+        "b*S*I(t - c)*exp(-b*c) - I*J + S^2*J",
+        "(1 - c*I)*(S + 3)*J - min(b*I, c) + b*S*(S - c)",
+        "S*I^c/(1 + J) + log(1 + S*I)",
+    ],
+)
+def test_the_quick_jacobian_is_the_one_by_differentiation(rate):
+    model = ep.Model({"S": rate, "I": "-I", "J": "-J"}, {"b": 2, "c": 1})
+    germ = Germ.at(model, {"S": model.expr("c/b"), "I": sp.S.Zero, "J": sp.S.Zero})
+    for delay in (None, 0, *model.delays):
+        arguments = [model.equations["S"]], model.states, delay
+        assert evaluation.jacobian(germ, *arguments) == germ.jacobian(*arguments)
+
+
+def test_r0_follows_an_initial_value_that_is_a_formula():
+    rates = {"S": "-b*S*I", "I": "b*S*I - g*I", "R": "g*I"}
+    model = ep.Model(rates, {"b": 0.001, "g": 0.2, "N": 500, "seed": 0}, ["I"])
+    start = {"S": InitialValue(500, model.expr("N - seed")), "I": InitialValue(0, model.expr("seed")), "R": 0}
+    assert ep.r0(model, initial=start).expr == model.expr("b*N/g")
+    assert ep.r0(model.at(N=800, seed=5), initial=start).value == pytest.approx(4)
+    assert ep.r0(model.at(N=800), initial=start | {"S": 300}).value == pytest.approx(1.5)
+    with_total = ep.Model(rates, model.parameters, ["I"], totals={"N": "S + I + R"})
+    assert ep.r0(with_total.at(N=800), initial=start).value == pytest.approx(4)
