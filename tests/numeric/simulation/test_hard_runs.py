@@ -9,7 +9,7 @@ import sympy as sp
 from scipy.integrate import quad
 
 import epiproof as ep
-from epiproof.numeric.simulation import driver, sweeps
+from epiproof.numeric.simulation import driver, native, sweeps
 
 ROOT_PI = math.sqrt(math.pi)
 PULSES = {
@@ -294,3 +294,23 @@ def test_functions_that_only_sympy_can_write():
     np.testing.assert_allclose(ep.simulate(model, {"x": 0, "y": 0}, [0, 10]).array[:, 1], [63, ROOT_PI / 4])
     with pytest.raises(ep.ModelError, match="besselj cannot be simulated"):
         ep.simulate(ep.Model({"x": sp.besselj(1, t)}), {"x": 0}, [0, 1])
+
+
+@pytest.mark.parametrize(
+    "layer", ["max(min(F, 2 - x/K), x/(K + 1))", "abs(F - 1/K)", "x/K + (1 if F > 0.6 else 0.25)"]
+)
+def test_deeply_nested_switches(layer):
+    formula = "x"
+    for k in range(1, 8):
+        formula = layer.replace("K", str(k)).replace("F", formula)
+    model = ep.Model({"x": "1", "y": formula})
+    values = [ep.Model({"x": formula}).value(formula, {"x": x}) for x in (0.35, 1.15)]
+    result = ep.simulate(model, {"x": 0, "y": 0}, [0, 0.3499, 0.3501, 1.1499, 1.1501])
+    np.testing.assert_allclose(np.diff(result["y"])[[1, 3]] / 2e-4, values, rtol=1e-5)
+
+
+def test_long_code_gives_the_same_answer_without_optimisation(monkeypatch):
+    monkeypatch.setattr(native, "_LONG", 0)
+    model = ep.Model({f"x{k}": f"-{k}*x{k}/41 if t < 1 else 0" for k in range(41)})
+    final = ep.simulate(model, dict.fromkeys(model.states, 1), [0, 2]).array[:, 1]
+    np.testing.assert_allclose(final, np.exp(-np.arange(41) / 41), rtol=1e-9)

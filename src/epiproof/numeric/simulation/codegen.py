@@ -21,6 +21,7 @@ from epiproof.model import Array, Model, piecewise
 from epiproof.numeric.simulation import native, primitives
 from epiproof.numeric.simulation.translation import C_LIBRARY
 from epiproof.parser import FUNCTIONS, TIME
+from epiproof.switches import Choice
 
 side, smaller, larger = sp.Function("side"), sp.Function("min"), sp.Function("max")
 signum, log_size = sp.Function("signum"), sp.Function("log_size")
@@ -69,6 +70,11 @@ class Cases(NamedTuple):
         parts = [self(part) for part in f.args]
         if f.is_Relational:
             return self._comparison(f.rel_op, parts[0] - parts[1])
+        if isinstance(f, sp.Abs):
+            return parts[0] * pick(self._comparison(">=", parts[0]), 1, -1)
+        if isinstance(f, sp.Min | sp.Max):
+            beats = "<=" if isinstance(f, sp.Min) else ">="
+            return functools.reduce(lambda a, b: pick(self._comparison(beats, a - b), a, b), parts)
         if f.is_Mul and (gate := next((a for a in parts if isinstance(a, pick) and 0 in a.args[1:]), None)):
             # Where a step is zero the other factors need not be defined, as in step(t - 9)*sqrt(t - 9).
             parts.remove(gate)
@@ -83,6 +89,7 @@ class Cases(NamedTuple):
             sp.Not: lambda part: 1 - part,
             sp.Xor: lambda *parts: functools.reduce(lambda a, b: pick(a, 1 - b, b), parts),
             sp.ITE: pick,
+            Choice: pick,
             sp.sign: lambda u: self._comparison(">", u) - self._comparison("<", u),
             sp.floor: self.floor,
             sp.ceiling: lambda u: -self.floor(-u),

@@ -25,6 +25,8 @@ from typing import Any, NamedTuple
 from epiproof.numeric.simulation.translation import GROUPS, WIDTH, Module, slots
 
 _COMPILING = threading.Lock()
+_LONG = 200_000
+"""Characters of assembly from which the passes that take quadratic time cost far more than they save."""
 
 
 class Compiled:
@@ -63,13 +65,14 @@ def _engine(assembly: str) -> Any:
             processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
         except RuntimeError:  # Some systems do not tell.
             processor = "", ""
-        machine = target.create_target_machine(*processor, opt=1, jit=True)
+        is_short = len(assembly) < _LONG
+        machine = target.create_target_machine(*processor, opt=int(is_short), jit=True)
         module = llvm.parse_assembly(assembly)
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        options = llvm.create_pipeline_tuning_options(speed_level=1)
+        options = llvm.create_pipeline_tuning_options(speed_level=int(is_short))
         # The loops are a few states long, so unrolled code would only take longer to compile.
         options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
-        options.slp_vectorization = True
+        options.slp_vectorization = is_short
         passes = llvm.create_pass_builder(machine, options)
         passes.getModulePassManager().run(module, passes)
         engine = llvm.create_mcjit_compiler(module, machine)

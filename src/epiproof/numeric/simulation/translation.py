@@ -39,6 +39,8 @@ C_LIBRARY |= {f"{a}{f}{h}": f"{a}{f}{h}" for a in ("", "a") for f in ("sin", "co
 C_LIBRARY |= {"gamma": "tgamma", "abs": "llvm.fabs.f64", "sqrt": "llvm.sqrt.f64", "floor": "llvm.floor.f64"}
 _FROM_MATH = {name: getattr(math, name) for name in C_LIBRARY if name not in ("abs", "floor")}
 """Those that a scope may hold. Python's ``floor`` is not among them, since it returns an integer."""
+_LONGEST_BLOCK = 32
+"""Statements in one basic block, whose cost to compile grows as the square of its length."""
 _LONGEST_STRIDE = 64
 """A counter may go up or down by so much at a time."""
 
@@ -126,7 +128,9 @@ class _Function(Instructions):
         self.text = "\n".join([head, *cells, *self.lines, "}"])
 
     def block(self, statements: list[ast.stmt]) -> None:
-        for statement in statements:
+        for count, statement in enumerate(statements, 1):
+            if count % _LONGEST_BLOCK == 0:
+                self.leave(f"br label %after{len(self.lines)}")
             self.source = statement
             self.require(self.is_reached, "a statement is never reached")
             self.statement(statement, f"b{len(self.lines)}")
