@@ -1,7 +1,7 @@
 """What is timed. Each case does its imports and returns the job, which returns numbers to be checked.
 
 ``python benchmarks/cases.py CASE ARGUMENT FILE`` measures one case in a process of its own. The cases
-of the explorer and the prover take their own measurements, and return those.
+of the explorer, the prover and the large models take their own measurements, and return those.
 """
 
 import json
@@ -344,6 +344,47 @@ def groups(size_and_seconds):
     }
 
 
+def _r0_of_groups(size):
+    """R0 of ``_in_groups`` by NumPy. All groups have one size, so the contact rates alone set the radius."""
+    i, j = np.ogrid[1 : size + 1, 1 : size + 1]
+    contacts = (1 + (3 * i + 7 * j) % 5) / (3 * size)
+    return abs(np.linalg.eigvals(contacts)).max() * 0.4 * 0.2 / (0.21 * 0.11)
+
+
+def _chain(stages):
+    """SIR with so many infectious stages in a row, and its R0."""
+    from epiproof import Model
+
+    names = [f"I{k}" for k in range(1, stages + 1)]
+    incidence = f"b*S*({' + '.join(names)})"
+    inflows = [incidence, *(f"g*{name}" for name in names)]
+    rates = {name: f"{inflow} - (g + mu)*{name}" for name, inflow in zip(names, inflows, strict=False)}
+    rates = {"S": f"L - {incidence} - mu*S", **rates, "R": f"{inflows[-1]} - mu*R"}
+    g = stages / 10
+    model = Model(rates, {"b": 4e-4, "g": g, "mu": 0.01, "L": 10}, names)
+    return model, 0.4 * (1 - (g / (g + 0.01)) ** stages) / 0.01
+
+
+def large(call_and_size):
+    """The processor seconds of one call on a large model, the peak memory, and the relative error of its R0."""
+    from epiproof import equilibria, r0, report
+
+    call, size = json.loads(call_and_size)
+    model, expected = _chain(size) if call == "equilibria" else (_in_groups(size), _r0_of_groups(size))
+    jobs = {
+        "r0": lambda: r0(model).value,
+        "report": lambda: getattr(report(model).r0, "value", np.nan),
+        "equilibria": lambda: 1000 / equilibria(model)[-1]["S"],
+    }
+    started = time.process_time()
+    value = jobs[call]()
+    return {
+        "cpu": time.process_time() - started,
+        "peak": megabytes(resource.getrusage(resource.RUSAGE_SELF)),
+        "error": abs(value / expected - 1),
+    }
+
+
 def cpu_seconds():
     """Of this process and those that it has waited for, such as a C compiler."""
     return time.process_time() + os.times().children_user + os.times().children_system
@@ -375,5 +416,5 @@ def measure(case, argument):
 
 if __name__ == "__main__":
     case, argument, file = sys.argv[1:]
-    own = {each.__name__: each for each in (redraws, certificates, checks, groups)}
+    own = {each.__name__: each for each in (redraws, certificates, checks, groups, large)}
     Path(file).write_text(json.dumps(own[case](argument) if case in own else measure(case, argument)))

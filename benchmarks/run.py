@@ -27,13 +27,21 @@ ROADRUNNER_DIGITS = 12
 """The tolerance at which its error comes nearest to ours without being smaller."""
 LARGEST_ERROR = 1e-6
 """No time is reported for a result with a larger relative error."""
-SLOW_JOBS = ("prover", "verify", "tests")
+SLOW_JOBS = ("size", "prover", "verify", "tests")
 GROUPS, PROVER_SECONDS = (16, 30), (1, 10, 50)
+LARGE = {
+    "`ep.r0`, 5 groups": ["r0", 5],
+    "`ep.r0`, 50 groups": ["r0", 50],
+    "`ep.report`, 5 groups": ["report", 5],
+    "`ep.report`, 50 groups": ["report", 50],
+    "`ep.equilibria`, 100 stages": ["equilibria", 100],
+}
 BUSY = 0.15
 """A job is not saved when other programs take more than this share just before or after it."""
 TABLES = {
     "figures": "| job | imports | first call | its CPU time | later calls | peak memory | error |\n"
     "|---|--:|--:|--:|--:|--:|--:|",
+    "size": "| call | CPU time | peak memory |\n|---|--:|--:|",
     "prover": "| `ep.theorems` with | CPU time | peak memory | decided |\n|---|--:|--:|---|",
     "tasks": "| task | time |\n|---|---|",
 }
@@ -178,6 +186,16 @@ def check():
     return {"tasks": [("`ep.check` on one certificate", measured)]}
 
 
+def size():
+    rows = []
+    for name, call in LARGE.items():
+        m = SimpleNamespace(**in_new_process("large", json.dumps(call)))
+        if not m.error <= LARGEST_ERROR:
+            sys.exit(f"{name} has a relative error of {m.error:.0e}. Correct the result before you time it.")
+        rows.append((name, seconds(m.cpu), f"{m.peak:.0f} MB"))
+    return {"size": rows}
+
+
 def prover():
     rows = []
     for size, limit in itertools.product(GROUPS, PROVER_SECONDS):
@@ -205,7 +223,7 @@ JOBS = {
     job.__name__.replace("_", "-"): job
     for job in (
         *(single, sweep, delay, branch, cycles, critical_delay, delay_cycles, scaling),
-        *(package, explorer, check, prover, verify, tests),
+        *(package, explorer, check, size, prover, verify, tests),
     )
 }
 """Each job returns the rows that it adds to each table."""
