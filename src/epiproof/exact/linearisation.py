@@ -27,19 +27,6 @@ _NUDGE = sp.Rational(1, 10**60)
 """The perturbation of a zero state that decides which branch of a piecewise rate applies."""
 
 
-def numbers(model: Model, matrix: Any) -> Array:
-    """A matrix of expressions, evaluated at the model's parameter values. Undefined entries are NaN."""
-    values = {model.symbols[name]: sp.Float(value, 20) for name, value in model.parameters.items()}
-    matrix = sp.Matrix(matrix)
-    result = np.zeros(matrix.shape)
-    for place, entry in matrix.todok().items():
-        try:
-            result[place] = float(entry.xreplace(values))
-        except (TypeError, ZeroDivisionError):
-            result[place] = np.nan
-    return result
-
-
 def is_singular(matrix: Array) -> bool:
     """Whether a matrix is singular to working precision, judged by its componentwise condition number.
 
@@ -63,18 +50,6 @@ def settled(model: Model, expr: Any) -> Any:
     }
     outcomes = {part: part.xreplace(signs) for part in open_parts}
     return expr.xreplace({part: value for part, value in outcomes.items() if not value.free_symbols})
-
-
-def sparse_jacobian(rates: sp.Matrix, states: Sequence[sp.Symbol]) -> sp.Matrix:
-    """The Jacobian ``rates.jacobian(states)``, computed quickly when each rate depends on few of the states."""
-    columns = {x: j for j, x in enumerate(states)}
-    slopes: dict[tuple[int, int], list[sp.Expr]] = {}
-    for i, rate in enumerate(rates):
-        for term in sp.Add.make_args(rate):
-            for x in term.free_symbols & columns.keys():
-                slopes.setdefault((i, columns[x]), []).append(term.diff(x))
-    entries = {place: sp.Add(*parts) for place, parts in slopes.items()}
-    return sp.Matrix(sp.SparseMatrix(len(rates), len(states), entries))
 
 
 @dataclass(frozen=True)

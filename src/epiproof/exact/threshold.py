@@ -16,9 +16,10 @@ from epiproof import budget
 from epiproof.checker.algebra import abbreviate, factor, solve_linear, summands
 from epiproof.errors import ModelError, UndecidedError
 from epiproof.exact.hurwitz import coefficients
-from epiproof.exact.linearisation import ROUNDING, Germ, is_singular, numbers, settled, sparse_jacobian
+from epiproof.exact.linearisation import ROUNDING, Germ, is_singular, settled
 from epiproof.exact.reproduction import Reproduction, infections, r0
 from epiproof.exact.reproduction import next_generation as generation
+from epiproof.exact.reproduction.evaluation import numbers, slopes_of
 from epiproof.exact.reproduction.populations import conserved_populations, healthy_states, healthy_totals
 from epiproof.model import Array, Formula, Model, piecewise
 from epiproof.numeric.scalar import find_zero
@@ -259,8 +260,8 @@ def _normal_form(there: Reproduction, name: str, critical: sp.Expr | None) -> Th
     if not np.isfinite(numbers(model, [each.value for each in curvatures])).all():
         if critical is not None:
             raise UndecidedError
-        rates_along_w = sparse_jacobian(f[:n, :], x) * w
-        second = sparse_jacobian(rates_along_w, x)
+        rates_along_w = slopes_of(f[:n, :], x) * w
+        second = slopes_of(rates_along_w, x)
         ray = dict(zip(x, w, strict=True))
         a = _limit(germ, v.dot(second * w), ray)
         b = v.dot(direct) + _limit(germ, v.dot(second * drift), ray)
