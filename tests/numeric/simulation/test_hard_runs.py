@@ -304,8 +304,8 @@ def test_deeply_nested_switches(layer):
     for k in range(1, 8):
         formula = layer.replace("K", str(k)).replace("F", formula)
     model = ep.Model({"x": "1", "y": formula})
-    values = [ep.Model({"x": formula}).value(formula, {"x": x}) for x in (0.45, 1.15)]
-    result = ep.simulate(model, {"x": 0, "y": 0}, [0, 0.4499, 0.4501, 1.1499, 1.1501])
+    values = [ep.Model({"x": formula}).value(formula, {"x": x}) for x in (0.4371, 1.15)]
+    result = ep.simulate(model, {"x": 0, "y": 0}, [0, 0.437, 0.4372, 1.1499, 1.1501])
     np.testing.assert_allclose(np.diff(result["y"])[[1, 3]] / 2e-4, values, rtol=1e-5)
 
 

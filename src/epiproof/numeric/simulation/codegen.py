@@ -158,7 +158,7 @@ class Listing:
         forcing = [term for term in f.args if self._states.isdisjoint(term.free_symbols)]
         if 1 < len(forcing) < len(f.args) and any(term.has(TIME) for term in forcing):
             return [sp.Add(*forcing, evaluate=False), *(term for term in f.args if term not in forcing)]
-        return f.args
+        return list(f.args)
 
     def _text(self, f: sp.Expr) -> str:
         if f.is_Add:
