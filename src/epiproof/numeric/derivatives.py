@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -42,7 +41,7 @@ class Derivatives:
         n = len(flat.rhs)
         self.f = self._compile(self._rhs, (n,))
         found = [expressions.jacobian(self._rhs, row) for row in flat.x]
-        slopes = [block.get(place, sp.S.Zero) for block in found for place in product(range(n), repeat=2)]
+        slopes = [block.get((i, j), sp.S.Zero) for block in found for i in range(n) for j in range(n)]
         if sp.Tuple(*self._rhs).has(sp.Piecewise, Power):
             slopes = [_on_positive_side(slope, flat) for slope in slopes]
         states = [self._present.get(s, s) for row in flat.x for s in row * n]

@@ -98,6 +98,15 @@ def test_the_seasons_of_many_groups_are_averaged_inside_the_brackets():
     assert result.value == pytest.approx(ep.r0(one).value, rel=1e-7)
 
 
+def test_seasons_in_too_many_states_are_refused_with_a_remedy_that_works():
+    rates = {"S": "1 - S - 2*(1 + sin(t))*S*J100", "J0": "2*(1 + sin(t))*S*J100 - J0"}
+    rates |= {f"J{k}": f"J{k - 1} - J{k}" for k in range(1, 101)}
+    model = ep.Model(rates, infected=list(rates)[1:])
+    with pytest.raises(ep.ModelError, match=r"at most 100 infected states.*time="):
+        ep.r0(model)
+    assert ep.r0(model, time=0).value == pytest.approx(2)
+
+
 @pytest.mark.parametrize(
     ("gains", "possible"),
     [

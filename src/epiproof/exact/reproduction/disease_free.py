@@ -26,10 +26,10 @@ from epiproof.model import Array, Formula, Model, piecewise
 
 MAX_SYMBOLIC_BLOCK = 6
 """The largest number of coupled states that are solved for symbolically. Larger blocks are solved numerically."""
-MAX_OPERATIONS, MAX_OPERATIONS_IF_LARGE = 1000, 40
-"""The longest formula that is kept for one state. Ageing makes the formula of each group longer than the last.
+MAX_OPERATIONS = {6: 1000, MAX_SYMBOLIC_STATES: 40}
+"""For a model with more than so many infected states, the longest formula that is kept for one state.
 
-The second limit holds for a model with more than ``MAX_SYMBOLIC_STATES`` infected states.
+Ageing makes the formula of each group longer than the last. Past the limit, all values are numbers.
 """
 _SIZES = (0.0, *np.logspace(-15, 15, 61))
 """The initial guesses of the numerical root finder. In each guess, all states have the same value."""
@@ -120,7 +120,7 @@ def _solve(model: Model, rates: Mapping[sp.Symbol, sp.Expr]) -> tuple[dict[sp.Sy
     """The zero of ``rates``, and whether it is symbolic. The blocks of coupled states are solved in turn."""
     known: dict[sp.Symbol, sp.Expr] = {}
     is_formula, is_too_long = True, False
-    longest = MAX_OPERATIONS if len(model.infected) <= MAX_SYMBOLIC_STATES else MAX_OPERATIONS_IF_LARGE
+    limits = [length for size, length in MAX_OPERATIONS.items() if len(model.infected) > size]
     left_open: list[sp.Symbol] = []
     groups = populations.coupled_groups(rates)
     while groups:
@@ -147,11 +147,7 @@ def _solve(model: Model, rates: Mapping[sp.Symbol, sp.Expr]) -> tuple[dict[sp.Sy
             left_open += block
             found = [[sp.S.One] * len(block)]
         values = dict(zip(block, _choose(model, equations, block, found), strict=True))
-        if (
-            not is_too_long
-            and len(rates) > MAX_SYMBOLIC_BLOCK
-            and max(map(sp.count_ops, values.values())) > longest
-        ):
+        if limits and not is_too_long and max(map(sp.count_ops, values.values())) > min(limits):
             is_formula, is_too_long, values = False, True, known | values
         if is_too_long:
             values = {x: expression(numbers(model, [value]).item()) for x, value in values.items()}

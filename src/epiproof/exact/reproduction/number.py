@@ -73,6 +73,11 @@ def r0(
     if model.autonomous:
         return _at_start(model, new_infections, disease_free, initial)
     period = forcing.period(model) if time is None else None
+    if period is not None and len(model.infected) > periodic.MAX_INFECTED:
+        raise ModelError(
+            f"The periodic R0 is computed for at most {periodic.MAX_INFECTED} infected states, and this model has "
+            f"{len(model.infected)}. Pass time= for the rates frozen at one time."
+        )
     moment = sp.S.Zero if time is None else model.expr(time)
 
     def constant(rate: Formula) -> sp.Expr:

@@ -30,6 +30,8 @@ from epiproof.parser import TIME
 
 TOLERANCE = 1e-8
 """The mesh is refined until R0 changes by less than this fraction."""
+MAX_INFECTED = 100
+"""The most infected states of a periodic model. The work grows with the cube of their number."""
 MAX_CELLS = 2**14
 MAX_UNKNOWNS = 1600
 """The largest dimension of the collocation eigenvalue problem that is solved for a model with delays."""
