@@ -10,6 +10,7 @@ import epiproof as ep
 from epiproof import progress
 from epiproof.display import estimates
 from epiproof.inference.estimates import Interval
+from epiproof.inference.noise import NOISE_FLOOR
 
 SIR = ep.Model({"S": "-beta*S*I/N", "I": "beta*S*I/N - gamma*I"}, {"beta": 1, "gamma": 1, "N": 1e6})
 DECAY = ep.Model({"x": "-k*x"}, {"k": 1})
@@ -218,3 +219,12 @@ def test_plots_show_the_computed_numbers():
     assert ax.lines[1].get_xydata()[-1] == pytest.approx([14, found["x"] * np.exp(-14 * found["k"])])
     curve, threshold = estimates.profile(found.profile("k")).lines
     assert min(curve.get_ydata()[[0, -1]]) > threshold.get_ydata()[0] > min(curve.get_ydata())
+
+
+@pytest.mark.slow
+def test_the_interval_of_a_product_in_a_thin_curved_valley():
+    model, data = ep.Model({"x": "-a*b*x^2"}, {"a": 1, "b": 1}), 1 / (0.1 + 0.05 * T)
+    found = ep.fit(model, {"x": 10}, T, data, observed="x", free={"a": (0.01, 10), "b": (0.01, 10)})
+    slopes = T * data**2
+    half = stats.t.ppf(0.975, len(T) - 2) * NOISE_FLOOR * data.max() / np.linalg.norm(slopes)
+    assert found.interval("a*b") == pytest.approx((0.05 - half, 0.05 + half), abs=0.01 * half)

@@ -73,3 +73,12 @@ def test_prcc_sees_a_parameter_that_occurs_in_no_rate(cumulative):
     direct = ep.prcc(SIR, "I", {"I": (1, 20), "beta": (0.4, 0.6)}, initial={"S": "N - I", "R": 0}, **options)
     assert found.outputs == pytest.approx(direct.outputs)
     assert found["I0"][-1] > 0.9
+
+
+def test_so_does_a_history_that_is_a_function():
+    model = ep.Model({"x": "-x(t - 4)/10"}, {"x0": 1})
+    data, start = ep.simulate(model, {"x": 6}, T)["x"], {"x": carrying(model, "2*x0")}
+    found = ep.fit(
+        model, lambda t: start, T, data, observed="x", free={"x0": (0, 9)}, starts=1, intervals=False
+    )
+    assert found["x0"] == pytest.approx(3, rel=1e-6)

@@ -149,3 +149,27 @@ def test_a_reporting_delay_that_carries_a_jump_in_the_history():
 def test_a_condition_on_a_parameter_alone():
     model = ep.Model({"I": "-(0.02 if K > 190 else 0.1)*I"}, VALUES)
     assert fit(model, DAYS, noisy(ill(DAYS)), "I", {"K": (0, 200)}).intervals["K"] == (190, 200)
+
+
+def test_a_step_hides_a_factor_that_is_undefined_before_it():
+    data = ill(DAYS) * (1 + 0.2 * np.sqrt(np.maximum(DAYS - 15.5, 0)))
+    found = fit(DECAY, DAYS, data, "I*(1 + p*step(t - T)*sqrt(t - T))", {"T": (0, 22), "p": (0, 1)})
+    assert found.estimates == pytest.approx({"T": 15.5, "p": 0.2})
+
+
+def test_a_day_that_only_bends_the_curve_does_not_stop_at_a_corner():
+    model = ep.Model({"I": "-(0.02 + (0.05 if t >= T and t < T + 2 else 0))*I"}, VALUES)
+    days = np.arange(100, 2301)[:, None] / 100
+    curves = ill(DAYS) * np.exp(-0.05 * np.clip(DAYS - days, 0, 2))
+    data = noisy(curves[1400])
+    found = fit(model, DAYS, data, "I", {"T": (1, 23)})
+    assert found.rss == pytest.approx(np.sum((curves - data) ** 2, axis=1).min(), rel=1e-5)
+    assert not any("less often" in note for note in found.notes)
+
+
+@pytest.mark.slow
+def test_a_step_that_is_not_in_the_data_leaves_its_day_and_the_share_before_it_open():
+    found = fit(
+        DECAY, DAYS, noisy(0.3 * ill(DAYS), seed=1), "(p if t < T else q)*I", {"T": (0, 20), **SHARES}
+    )
+    assert (found.intervals["T"], found.intervals["p"]) == ((0, 20), (0, 1))

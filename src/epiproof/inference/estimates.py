@@ -318,7 +318,7 @@ class Fit:
             ),
             (self.on_bound, "The estimate lies on a bound for {}, so the bound determines it."),
             (
-                [name for name in self.intervals if name in self._problem.switches.named],
+                [name for name in self.intervals if name in self._problem.switches.jumping],
                 "The interval for {} spans every step of the curve that fits. Where the step is small beside the "
                 "scatter, it holds the true value less often than stated.",
             ),

@@ -27,7 +27,6 @@ _BETTER = 3e-4
 """The search starts afresh from a profile's point that gains this share of the allowance."""
 _MAX_RESTARTS = 10
 _MAX_REFINEMENTS = 4
-_UNSETTLED = "The search for the best fit did not converge. Narrow the bounds, or estimate fewer values."
 
 
 def fit(
@@ -56,7 +55,8 @@ def fit(
     and Student's quantile. For normal errors this is least squares, and the rule is
     :math:`\mathrm{RSS} \le \mathrm{RSS}_{\min} (1 + t^2_{n-k} / (n - k))`. Poisson counts have no unknown size
     of the errors, and the right side is the quantile of :math:`\chi^2_1`. The search is local from each
-    start, so it can miss a narrow optimum: raise ``starts`` and see whether anything changes.
+    start, so it can miss a narrow optimum: raise ``starts`` and see whether anything changes. Where a free value
+    moves a switch or an event past the data, each step is fitted in turn, and intervals span all that pass.
 
     Parameters
     ----------
@@ -113,7 +113,7 @@ def fit(
         raise ModelError(f"starts is {starts!r}. Give a whole number, at least 1.")
 
     def region_at(point: Point) -> Region:
-        best = Cells(problem, 0).centred(point) if problem.switches.gaps else _polished(problem, point)
+        best = _polished(problem, point)
         allowance = problem.noise.allowance(best.rss, level)
         return Region(problem.residuals, _snapped(problem, best, allowance), allowance)
 
@@ -151,12 +151,10 @@ def _descents(problem: Problem, starts: int, seed: int, advance: Callable[[float
 
 def _across_steps(problem: Problem, descents: list[Point], level: float) -> list[Point]:
     """The best points between the steps of the curve, which no descent can see across."""
-    cells = Cells(problem, 0)
-    best = cells.search(point.u for point in sorted(descents, key=lambda point: point.rss))
+    best = Cells(problem, 0).search([_polished(problem, min(descents, key=lambda point: point.rss)).u])
     cells = Cells(problem, problem.noise.allowance(best.rss, level), [best])
     cells.combine(best.u)
-    if not cells.search(point.u for point in descents).converged:
-        raise ConvergenceError(_UNSETTLED)
+    cells.search(point.u for point in descents)
     if not cells.is_exhaustive:
         problem.cautions.append(
             f"The curve has steps in {', '.join(problem.switches.moved_by)}, and not every combination of them "
@@ -186,14 +184,21 @@ def _starting_points(problem: Problem, starts: int, seed: int) -> Array:
 
 
 def _polished(problem: Problem, point: Point) -> Point:
-    best = minimise(problem.residuals, point.u, 1e-12, 100 * len(point.u))
+    def descend(start: Point, budget: int) -> Point:
+        if problem.switches.gaps:
+            return Cells(problem, 0).polished(start)
+        return minimise(problem.residuals, start.u, 1e-12, budget * len(start.u))
+
+    best = descend(point, 100)
     if not best.converged:
         # Along a flat valley the steps never end, although the sum of squares has settled.
-        again = minimise(problem.residuals, best.u, 1e-12, 20 * len(point.u))
+        again = descend(best, 20)
         settled = best.rss - again.rss < 1e-3 * max(best.rss / len(problem.data), NOISE_FLOOR**2)
         best = again._replace(converged=settled)
     if not best.converged or math.isinf(best.rss):
-        raise ConvergenceError(_UNSETTLED)
+        raise ConvergenceError(
+            "The search for the best fit did not converge. Narrow the bounds, or estimate fewer values."
+        )
     return best
 
 
@@ -276,9 +281,11 @@ def _result(
     intervals, leaning = {}, []
     for k, (name, (low, high)) in enumerate(ends.items()):
         ends_at = np.array([low.u, high.u])
+        ends_at = np.where(np.minimum(ends_at, 1 - ends_at) < 1e-10, ends_at.round(), ends_at)
         limits = problem.cube.values(ends_at)[:, k].tolist()
         if name in problem.switches.named:  # An end lies on a step, which the search stops just short of.
-            limits = [x if x in problem.bounds[name] else float(f"{x:.10g}") for x in limits]
+            digits = 10 - math.ceil(math.log10(max(map(abs, limits)) or 1))
+            limits = [x if x in problem.bounds[name] else round(x, digits) + 0.0 for x in limits]
         intervals[name] = Interval(*limits)
         if low.u[k] > 0 and high.u[k] < 1 and np.minimum(ends_at, 1 - ends_at).min() < ON_BOUND:
             leaning.append(name)

@@ -81,7 +81,7 @@ def vectorised(model: Model, expr: sp.Expr) -> Callable[[Columns], Array]:
             *(symbol for symbol in dict.fromkeys([*model.symbols.values(), TIME, CLOCK]) if expr.has(symbol)),
         ]
         safe = sp.symbols(f"v:{len(terms)}")
-        formula = piecewise(expr.xreplace(dict(zip(terms, safe, strict=True))))
+        formula = piecewise(expr.xreplace(dict(zip(terms, safe, strict=True))).replace(sp.Mul, _gated))
         has_cases = formula.has(sp.Piecewise)
         kernel = sp.lambdify(safe, formula, "numpy", cse=not has_cases)
 
@@ -94,6 +94,15 @@ def vectorised(model: Model, expr: sp.Expr) -> Callable[[Columns], Array]:
         return evaluate
 
     return model.cached(("inference.vectorised", expr), build)
+
+
+def _gated(*factors: sp.Expr) -> sp.Expr:
+    """Their product. Where a step is zero the other factors need not be defined, as in step(t - 9)*log(t - 8)."""
+    for k, gate in enumerate(factors):
+        if isinstance(gate, sp.Piecewise) and any(value == 0 for value, _ in gate.args):
+            rest = _gated(*factors[:k], *factors[k + 1 :])
+            return sp.Piecewise(*((value * rest, condition) for value, condition in gate.args))
+    return sp.Mul(*factors)
 
 
 def columns_of(model: Model, names: Sequence[str], rows: Array) -> dict[sp.Expr, Array]:
@@ -238,8 +247,8 @@ class Observable:
         return self._measure(columns, self._solved(columns, len(rows), strict, rtol), len(rows))
 
     def at_ends(self, rows: Array, formulas: Sequence[sp.Expr]) -> Array:
-        """Other formulas side by side, each at the start and at the times of the measurements."""
-        columns, at = self.inputs(rows), np.append(0, self.ends)
+        """Other formulas side by side, each at the start and at both ends of every window."""
+        columns, at = self.inputs(rows), np.unique(np.r_[0, self.openings, self.ends])
         everything = {symbol: column[:, None] for symbol, column in columns.items()}
         everything |= time_column(self.model, self.grid[at]) | {CLOCK: self.grid[at]}
         if any(formula.has(AppliedUndef, *self.model.state_symbols) for formula in formulas):

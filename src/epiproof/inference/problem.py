@@ -221,7 +221,8 @@ class Problem:
 
     def gaps(self, u: Array) -> Array:
         """The signs in each row tell on which side of each switch each datum lies."""
-        return self.observable.at_ends(self.cube.values(u)[:, : len(self.inputs)], self.switches.gaps)
+        rows = self.cube.values(u)[:, : len(self.inputs)]
+        return np.nan_to_num(self.observable.at_ends(rows, self.switches.gaps), posinf=1e100, neginf=-1e100)
 
     def widened(self, window: Windows) -> Surface:
         """The residuals, and in a last column the curve over one more ``window``."""

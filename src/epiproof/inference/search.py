@@ -27,6 +27,7 @@ ON_BOUND = 1e-4
 LIMIT_TOLERANCE = 1e-3
 """The relative accuracy of the distance from the estimate to the end of an interval."""
 MAX_PROFILE_STEPS = 80
+NO_END = "The search for the end of an interval did not converge. Narrow the bounds."
 _MAX_ASCENT_STEPS = 60
 _STIFFNESS = 30
 _CLIMBS = 4
@@ -187,9 +188,7 @@ def extremes(region: Region, wide: Surface, known: Sequence[Point]) -> tuple[Poi
                 starts.append(inside[k])
         climbs = [_climb(region, wide, side, start) for start in starts]
         if not any(point.converged for _, point in climbs):
-            raise ConvergenceError(
-                "The search for the end of an interval did not converge. Narrow the bounds."
-            )
+            raise ConvergenceError(NO_END)
         ends.append(max(climbs, key=lambda climb: climb[0])[1])
     return ends[0], ends[1]
 
@@ -202,8 +201,7 @@ def pulled(
     ``reach`` is a guess of how far it can move, and ``descend(surface, u)`` gives a local minimum.
     """
     origin, best = side * wide(start.u[None])[0, -1], start._replace(converged=True)
-    near, far, top = 0.0, math.inf, math.inf
-    distance = reach
+    value, distance, near, far, top = origin, reach, 0.0, math.inf, math.inf
 
     def tied(u: Array) -> Array:
         rows = wide(u)
@@ -212,20 +210,24 @@ def pulled(
 
     for _ in range(MAX_PROFILE_STEPS):
         if not distance > 1e-12 * abs(origin) or far - near < LIMIT_TOLERANCE * max(near, reach / 1e6):
-            return origin + near, best
+            return value, best
         row = wide((u := descend(tied, best.u).u)[None])[0]
-        point, gain, z = Point(u, float(row[:-1] @ row[:-1])), side * row[-1] - origin, region.height(best)
-        if not region.holds(point):
-            far, top = min(distance, max(gain, near)), region.height(point)
-        elif gain < 0.9 * distance or (z := region.height(point)) > 1 - LIMIT_TOLERANCE:
-            return (origin + gain, point) if gain > near else (origin + near, best)
+        point, gain = Point(u, float(row[:-1] @ row[:-1])), side * row[-1] - origin
+        if region.holds(point):
+            near, (value, best) = (
+                distance,
+                max((value, best), (origin + gain, point), key=lambda pair: pair[0]),
+            )
+            if gain < 0.9 * distance or region.height(point) > 1 - LIMIT_TOLERANCE:  # A wall, or the rim.
+                return value, best
         else:
-            near, best = gain, point
+            far, top = min(distance, max(gain / 0.9, near)), region.height(point)
+        z = region.height(best)
         if math.isinf(far):
             distance *= max(1.02 / max(z, 0.25), 1.2)
         else:
             distance = near + (far - near) * min(max((1 - z) / (top - z), 0.1), 0.9)
-    return origin + near, best._replace(converged=False)
+    return value, best._replace(converged=False)
 
 
 def _climb(region: Region, wide: Surface, side: int, start: Point) -> tuple[float, Point]:

@@ -6,7 +6,6 @@ into *cells*, in each of which every datum lies on one side of every switch, and
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterable, Sequence
 
@@ -14,13 +13,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
+from epiproof.errors import ConvergenceError
 from epiproof.inference.problem import Problem
-from epiproof.inference.search import LIMIT_TOLERANCE, STEP, Point, Region, Surface, pulled
+from epiproof.inference.search import LIMIT_TOLERANCE, NO_END, STEP, Point, Region, Surface, pulled
 from epiproof.model import Array
 
-MAX_COMBINATIONS = 20_000
-"""With more combinations of the steps of several free values, a sample of ``_SAMPLE`` is tried."""
-_SAMPLE = 1500
+_MAX_COMBINATIONS, _MAX_LINES = 20_000, 400
+"""With more combinations of the steps of several free values, or more lines to find them on, a sample is tried."""
 _LEADERS = 4
 """The search ends once the neighbours of this many best cells have been tried."""
 _MAX_STEPS = 100
@@ -40,7 +39,7 @@ class Cells:
     ) -> None:
         self.problem, self.allowance, self.known, self.fixed = problem, allowance, list(known), fixed
         self.moving = np.flatnonzero(np.arange(len(problem.names)) != fixed)
-        self.axes = [k for k in self.moving if problem.names[k] in problem.switches.moved_by]
+        self.axes = [k for k in self.moving.tolist() if problem.names[k] in problem.switches.moved_by]
         ranked = sorted(known, key=lambda point: -point.rss)
         self.points = dict(zip(self._cells([point.u for point in ranked]), ranked, strict=True))
         self.is_exhaustive = not problem.switches.has_states
@@ -104,19 +103,17 @@ class Cells:
     def combine(self, u: Array) -> None:
         """Try the steps of several free values together, as for the two ends of a window."""
         axes = [k for k in self.axes if self.problem.names[k] in self.problem.switches.named]
-        if len(axes) > 1:
-            lines = [self._along(u, k)[:, k] for k in axes]
-            if math.prod(map(len, lines)) <= MAX_COMBINATIONS:
-                places = np.array(list(itertools.product(*lines)))
-            else:
-                choose, self.is_exhaustive = np.random.default_rng(0).choice, False
-                places = np.column_stack([choose(line, _SAMPLE) for line in lines])
-            candidates = np.tile(u, (len(places), 1))
-            candidates[:, axes] = places
-            self._visit(candidates)
+        candidates, choose = u[None], np.random.default_rng(0).choice
+        for k in axes * (len(axes) > 1):
+            most = _MAX_COMBINATIONS if k == axes[-1] else _MAX_LINES
+            candidates = np.vstack([self._along(each, k) for each in candidates])
+            if len(candidates) > most:
+                candidates, self.is_exhaustive = choose(candidates, most // 20, replace=False), False
+        self._visit(candidates)
 
-    def centred(self, point: Point) -> Point:
-        """The point moved to the middle of its cell, along each axis on which the fit is the same."""
+    def polished(self, point: Point) -> Point:
+        """The best point of a cell, in its middle along each axis on which the fit is the same."""
+        point = self.descend(self.problem.residuals, point.u)
         for k in self.axes:
             middles = self._along(point.u, k)
             own, *cells = self._cells([point.u, *middles])
@@ -208,6 +205,8 @@ class Cells:
             for i in {i for by in (0, 1) for i in sorted(untried, key=lambda i: -promise[i][by])[:2]}:
                 climbed.add(i)
                 value, point = pulled(region, wide, side, self.known[i], promise[i][2], self.descend)
+                if not point.converged:
+                    raise ConvergenceError(NO_END)
                 record, best = max((record, best), (value, point), key=lambda pair: pair[0])
             if record - before <= LIMIT_TOLERANCE * abs(record - side * wide(region.best.u[None])[0, -1]):
                 return best

@@ -19,31 +19,36 @@ class Switches(NamedTuple):
     """The free values that occur in the gaps."""
     moved_by: tuple[str, ...]
     """Those, and the free values that move a state which occurs in a gap."""
+    jumping: tuple[str, ...]
+    """The named ones at whose steps the curve may jump. At the steps of the others it has corners."""
     has_states: bool
 
     @classmethod
     def of(cls, observable: Observable) -> Switches:
-        """A switch on the time or on a state that is only in the rates leaves the curve continuous."""
-        model, expr = observable.totalled, observable.expr
-        states, free = set(model.state_symbols), [model.symbols[name] for name in observable.names]
+        """Those of the model and of the observed expression. A threshold on a state in the rates is left out."""
+        model, expr, starts = observable.totalled, observable.expr, observable.formulas.values()
+        states, free = model.state_symbols, [model.symbols[name] for name in observable.names]
+        rates = list(model.equations.values())
         jumps = [formula for event in model.events for formula in event.assignments.values()]
-        gaps = set(_gaps(expr, *jumps, *observable.formulas.values()))
-        gaps |= {
-            gap
-            for gap in _gaps(*model.equations.values())
-            if not gap.has(AppliedUndef, *states) and not uses_time(model, gap)
-        }
         delayed = [term.args[0] for term in expr.atoms(AppliedUndef)]
-        gaps |= {time - event.time for time in (CLOCK, *delayed) for event in model.events}
-        gaps |= {time - observable.grid[0] for time in delayed if observable.jumps_at_start}
-        in_solution = [symbol for symbol in free if symbol in observable.solved_with]
-        in_solution += [s for s in free if any(formula.has(s) for formula in observable.formulas.values())]
-        on_states = {gap for gap in gaps if in_solution and gap.has(AppliedUndef, *states)}
-        gaps = {gap for gap in gaps if gap.has(*free)} | on_states
-        named = [s for s in free if s not in states and any(gap.has(s) for gap in gaps)]
-        moved_by = [s for s in free if s in named or (on_states and s in in_solution)]
-        ordered = tuple(sorted(gaps, key=sp.default_sort_key))
-        return cls(ordered, tuple(map(str, named)), tuple(map(str, moved_by)), bool(on_states))
+        seen = {*_gaps(expr, *jumps, *starts)}
+        seen |= {time - event.time for time in (CLOCK, *delayed) for event in model.events}
+        seen |= {time - observable.grid[0] for time in delayed if observable.jumps_at_start}
+
+        def entering(*formulas: sp.Expr) -> list[str]:
+            return [symbol.name for symbol in free if any(formula.has(symbol) for formula in formulas)]
+
+        in_solution = entering(*states, *rates, *jumps, *starts, *delayed, *(e.time for e in model.events))
+        on_states = {gap for gap in seen if in_solution and gap.has(AppliedUndef, *states)}
+        in_rates = {gap for gap in _gaps(*rates) if not gap.has(AppliedUndef, *states)}
+        timed = {gap for gap in in_rates if uses_time(model, gap)}
+        if len(entering(*timed)) > 1:  # They only put corners in the curve, and have too many combinations.
+            in_rates -= timed
+        gaps = sorted({gap for gap in seen | in_rates if gap.has(*free)} | on_states, key=sp.default_sort_key)
+        named = [name for name in entering(*gaps) if name not in model.states]
+        moved_by = [name for name in observable.names if name in named or (on_states and name in in_solution)]
+        jumping = [name for name in entering(*seen) if name in named and not observable.counter]
+        return cls(tuple(gaps), tuple(named), tuple(moved_by), tuple(jumping), bool(on_states))
 
 
 def _gaps(*formulas: sp.Expr) -> Iterator[sp.Expr]:
