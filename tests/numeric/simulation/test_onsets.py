@@ -100,6 +100,19 @@ def test_a_rate_that_leaves_zero_when_another_state_moves(rate):
     np.testing.assert_allclose([final["b"], final["c"]], expected, rtol=1e-8)
 
 
+@pytest.mark.parametrize(("power", "q"), [(2, 0.5), (1, 0.25)])
+def test_a_loss_by_a_root_is_infinitely_stiff_at_zero(power, q):
+    def rates(t, x):
+        flows = np.sign(x) * np.abs(x) ** q
+        return [t**power - flows[0], flows[0] - flows[1]]
+
+    expected = solve_ivp(rates, (0.01, 3), [0.01 ** (power / q)] * 2, "LSODA", rtol=1e-11, atol=1e-18).y[
+        :, -1
+    ]
+    values = from_zero(chain(f"t^{power} - x0^q", "U^q - V^q", 2), {"q": q}, [0, 3])
+    np.testing.assert_allclose(values[:, 1], expected, rtol=1e-8)
+
+
 def test_tiny_states_keep_their_accuracy_beside_an_onset_and_after_a_pulse():
     pulse = "(tanh(5*(t - 10)) - tanh(5*(t - 11)))/2"
     equations = chain(f"{pulse} - x0", "U^h - 9*V", 3) | {"y": "-2*y"}

@@ -13,7 +13,7 @@ from epiproof.numeric.simulation import diagnosis, dop853, native, onset, radau,
 from epiproof.numeric.simulation.codegen import evaluator
 from epiproof.numeric.simulation.history import History
 from epiproof.numeric.simulation.overflow import may_overflow
-from epiproof.numeric.simulation.state import Run, resolution
+from epiproof.numeric.simulation.state import FLOOR, Run, resolution
 from epiproof.numeric.simulation.storage import make_room, new_run
 from epiproof.numeric.simulation.system import System, system
 
@@ -225,10 +225,28 @@ class Driver:
             raise diagnosis.breakdown(
                 self.model, run, rates if np.isfinite(run.slope).all() else run.slope, self.initial
             )
+        is_fed = (dies_out & (rates > 0)).any()
+        if is_fed:
+            self._balance(t, ahead, sides, hop)
         run.y[:] = ahead[: run.n]
         run.orders[run.last] = 1
         _skip(run, hop)
         self._restart()
+        if is_fed:
+            self._use_implicit(True)
+
+    def _balance(self, t: float, ahead: Array, sides: Array, hop: float) -> None:
+        """A state with a source and a root for its loss is infinitely stiff at zero, and never dies out.
+
+        Each state that is zero in ``ahead`` takes a backward Euler step, found by bisection of its logarithm.
+        """
+        run = self.run
+        for i in np.flatnonzero(ahead[: run.n] == 0):
+            low, high = FLOOR, run.y[i] + hop * self.system.rates_at(t, ahead, run.p, sides)[i]
+            while high > low * (1 + 1e-13):
+                ahead[i] = middle = math.sqrt(low) * math.sqrt(high)
+                is_below = middle < run.y[i] + hop * self.system.rates_at(t, ahead, run.p, sides)[i]
+                low, high = (middle, high) if is_below else (low, middle)
 
 
 def _skip(run: Run, hop: float) -> None:

@@ -56,7 +56,7 @@ def forgive_onset(run: Run) -> None:
                 run.last_jump = run.now
         window = ONSET * shortest * (NEAR_MISS if run.error < NEAR_MISS else 1.0)
         if run.now - run.last_jump < window:
-            if run.error >= UNDEFINED or (run.error * run.tolerance > USELESS and not run.is_implicit):
+            if run.error * run.tolerance > USELESS and not run.is_implicit:
                 euler_step(run)
             if run.error < UNDEFINED:
                 run.error = 1.0

@@ -26,6 +26,7 @@ from epiproof.numeric.simulation.state import (
     evaluate,
     note_error,
     polynomial,
+    resolution,
 )
 
 STAGES = 7
@@ -81,7 +82,8 @@ def implicit_step(run: Run) -> None:
         if not change < 2 * before:
             break
         before = change
-    run.error = UNDEFINED if run.error >= UNDEFINED else 1000.0
+    # A shortest step may be forgiven its error, but not an iteration that has failed.
+    run.error = UNDEFINED if run.step < 2 * resolution(run) else 1000.0
 
 
 def predict(run: Run) -> None:
