@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 _FEW = 3
 """Switches inside another one that are left to SymPy."""
@@ -87,17 +88,20 @@ def _unevaluated(function: type[sp.Expr], arguments: Sequence[sp.Basic]) -> sp.E
 
 def cases(*pairs: tuple[Any, Any]) -> sp.Expr:
     """The value that goes with the first condition that holds."""
-    return sp.Piecewise(*((value, _with_choices(condition)) for value, condition in pairs))
+    return sp.Piecewise(*((value, _without_cases(condition)) for value, condition in pairs))
 
 
-def _with_choices(condition: Any) -> Any:
+def _without_cases(condition: Any) -> Any:
     def choice(*pairs: Any) -> sp.Expr:
         value = pairs[-1].expr if pairs[-1].cond == sp.true else sp.nan
         for yes, when in reversed(pairs):
             value = Choice(when, yes, value)
         return value
 
-    return condition.replace(sp.Piecewise, choice) if _are_many(condition) else condition
+    if _are_many(condition):
+        return condition.replace(sp.Piecewise, choice)
+    # SymPy turns cases in a condition into ITE, which its code printers try to simplify at great cost.
+    return ExprCondPair(0, condition).cond.replace(sp.ITE, lambda test, yes, no: (test & yes) | (~test & no))
 
 
 def step(x: sp.Expr) -> sp.Expr:
@@ -109,8 +113,8 @@ def rebuilt(f: sp.Basic, parts: Sequence[Any]) -> sp.Expr:
     """The operation at the top of ``f``, applied to other ``parts``."""
     if isinstance(f, _CORNERS):
         return corner(f.func, *parts)
-    if isinstance(f, sp.functions.elementary.piecewise.ExprCondPair):
-        return f.func(parts[0], _with_choices(parts[1]))
+    if isinstance(f, ExprCondPair):
+        return f.func(parts[0], _without_cases(parts[1]))
     return f if tuple(parts) == f.args else f.func(*parts)
 
 
