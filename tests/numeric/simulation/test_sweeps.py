@@ -103,6 +103,16 @@ def test_a_sweep_over_a_delay_equals_single_runs(initial):
     np.testing.assert_array_equal(ep.sweep(LAGGED, initial, t, {"tau": delays})["x"], singles)
 
 
+@pytest.mark.parametrize(
+    ("rates", "expected"),
+    [({"b": "0", "c": "a^25"}, 2**26 / 26), ({"b": "a^5", "c": "b^5"}, 2**31 / 31 / 6**5)],
+)
+def test_a_power_beyond_the_taylor_series_is_not_lost(both_ways, rates, expected):
+    model = ep.Model({"a": "k"} | rates, {"k": 1})
+    batched, _, _ = both_ways(model, {"a": 0, "b": 0, "c": 1}, [0, 2], {"k": np.ones(8)})
+    np.testing.assert_allclose(batched[2, :, 1], 1 + expected, rtol=1e-8)
+
+
 def formula(model, text):
     return InitialValue(model.value(text), model.expr(text))
 

@@ -30,6 +30,8 @@ _PROBES = np.concatenate([np.linspace(0, 1, 13)[1:], 2.0 ** -np.arange(4, 8)])
 _BLOCK_VALUES = 500_000
 _COMPACT_FROM = 400
 """Operations in the equations from which heyoka's loops compile much sooner than its unrolled code."""
+_HIGHEST_POWER = 8
+"""Near the zero of its base, a higher power may lie beyond the terms of the series that choose the step."""
 _FUNCTIONS = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh)
 
 
@@ -43,7 +45,8 @@ def applies(model: Model) -> bool:
     nodes = set().union(*(f.atoms(sp.Function, sp.Pow) for f in model.flat.rhs))
     powers = (f for f in nodes if f.is_Pow and f.base.has(*model.flat.x[0]))
     functions = (f for f in nodes if not f.is_Pow)
-    is_smooth = all(f.exp.is_Integer for f in powers) and all(isinstance(f, _FUNCTIONS) for f in functions)
+    is_low = all(f.exp.is_Integer and f.exp <= _HIGHEST_POWER for f in powers)
+    is_smooth = is_low and all(isinstance(f, _FUNCTIONS) for f in functions)
     return is_smooth and bool(find_spec("heyoka"))
 
 
@@ -117,6 +120,11 @@ class Batches:
         self.p, self.x, self.rtol, self.kept, self.out = p, x, rtol, kept, out
         self.template, self.coefficients, scales = model.cached("solvers.taylor", lambda: _integrator(model))
         self.symbols = (*model.flat.p, *scales)
+        bases = sp.Tuple(
+            *(f.base for f in sp.Tuple(*model.flat.rhs).atoms(sp.Pow) if (f.exp - 1).is_positive)
+        )
+        self.raised = [k for k, state in enumerate(model.flat.x[0]) if state in bases.free_symbols]
+        """The states under a power. From zero, a chain of such powers may lie beyond the series too."""
         self.lanes: int = self.template.batch_size
         self.spare: list[Any] = []
         times = t - t[0]
@@ -148,7 +156,7 @@ class Batches:
         peaks, troughs = sizes.max(axis=2), sizes[:, :, 1:].min(axis=2)
         troughs = np.where(sizes[:, :, 0] > 0, np.minimum(troughs, sizes[:, :, 0]), troughs)
         is_resolved = self.rtol * troughs >= 3 * EPSILON * np.maximum(peaks.max(axis=0), 1)
-        failed = ~(is_resolved | (peaks == 0)).all(axis=0)
+        failed = ~(is_resolved | (peaks == 0)).all(axis=0) | (sizes[self.raised, :, 0] == 0).any(axis=0)
         for k, state in enumerate(self.kept):
             block = self.out[k, rows[0] : rows[-1] + 1]
             np.multiply(values[state][:, self.wanted], self.scale[state], out=block)
