@@ -287,7 +287,7 @@ def _result(
             digits = 10 - math.ceil(math.log10(max(map(abs, limits)) or 1))
             limits = [x if x in problem.bounds[name] else round(x, digits) + 0.0 for x in limits]
         intervals[name] = Interval(*limits)
-        if low.u[k] > 0 and high.u[k] < 1 and np.minimum(ends_at, 1 - ends_at).min() < ON_BOUND:
+        if set(limits).isdisjoint(problem.bounds[name]) and np.minimum(ends_at, 1 - ends_at).min() < ON_BOUND:
             leaning.append(name)
     fitted = problem.curves(u[None], problem.observing(problem.windows(problem.t)), strict=True)[0]
     return Fit(
