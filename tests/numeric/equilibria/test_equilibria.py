@@ -247,3 +247,13 @@ def test_the_saddle_inside_a_steep_rising_switch_is_found():
     model = ep.Model({"S": "100 - f - 0.1*S", "I": "f - 0.1*I"}, {}, ["I"], helpers)
     found = [point["I"] for point in ep.equilibria(model)]
     assert found == pytest.approx([0, 1000 - 1000 / 1.05, 300, 1000 - 1000 / 10.5], rel=1e-5)
+
+
+@pytest.mark.parametrize("delay", [1, 4, 9])
+def test_an_empty_population_is_no_equilibrium(delay):
+    """With Ricker births, N = ln(5) - T/5 without disease, and N = ln(4) - T/5 with it, if these are positive."""
+    births = "p*N(t - T)*exp(-N(t - T) - T/5)"
+    equations = {"S": f"{births} - S - 4*S*I/N + I/2", "I": "4*S*I/N - 2*I"}
+    model = ep.Model(equations, {"p": 5, "T": delay}, ["I"], {"N": "S + I"})
+    sizes = sorted(point["S"] + point["I"] for point in ep.equilibria(model))
+    assert sizes == pytest.approx([size for size in np.log([4, 5]) - delay / 5 if size > 0])

@@ -93,10 +93,13 @@ def solve(model: Model, guess: Array, p: Array) -> Array:
             x = NEWTON.solve(functools.partial(_damped_step, model, p, least, bold), guess)
         except ConvergenceError:
             continue
-        for candidate in (np.where(abs(x) < 1e-11 * least, 0.0, x), x):
+        rounded = np.where(abs(x) < 1e-11 * least, 0.0, x)
+        for candidate in (rounded, x):
             if is_steady(model, candidate, p, abs(candidate)):
                 return candidate
-        if is_steady(model, x, p, np.maximum(abs(x), 1e-3 * least)):
+        # Near an empty population, standard incidence makes every rate small, and is 0/0 in the limit.
+        is_defined = np.isfinite(derivatives(model).f(rounded, p)).all()
+        if is_defined and is_steady(model, x, p, np.maximum(abs(x), 1e-3 * least)):
             return x
     raise ConvergenceError(
         f"Newton's method found no equilibrium near {as_text(model.named(guess))}. Give a closer guess, "
