@@ -5,6 +5,7 @@ import random
 
 import pytest
 import sympy as sp
+from scipy.integrate import solve_ivp
 
 import epiproof as ep
 from epiproof.model import piecewise
@@ -125,3 +126,25 @@ def test_the_jacobian_is_the_one_that_sympy_finds():
     )
     rates = sp.Matrix([model.steady(piecewise(f)) for f in model.equations.values()])
     assert model.jacobian() == rates.jacobian(model.state_symbols)
+
+
+@pytest.mark.parametrize(("depth", "kinds"), [(2, 2), (4, 3), (8, 3), (20, 2)])
+def test_nested_corners_are_simulated_and_solved(depth, kinds):
+    text, value = nested(depth, depth, kinds)
+    force = f"5*x*y*(1 + ({text})^2)"
+    model = ep.Model({"x": f"1 - {force} - x", "y": f"{force} - 2*y"}, {"a": 1.1})
+
+    def rates(t, state):
+        x, y = state
+        infections = 5 * x * y * (1 + value(x, y) ** 2)
+        return [1 - infections - x, infections - 2 * y]
+
+    expected = solve_ivp(rates, [0, 1], [1.03, 0.11], rtol=1e-10, atol=1e-12).y[1, -1]
+    assert ep.simulate(model, {"x": 1.03, "y": 0.11}, [0, 1])["y"][-1] == pytest.approx(expected, rel=1e-6)
+    found = [rates(0, model.vector(each.state)) for each in ep.equilibria(model)]
+    assert found == [pytest.approx([0, 0], abs=1e-10)] * 2
+
+
+def test_a_condition_may_join_a_state_and_a_parameter():
+    (found,) = ep.equilibria(ep.Model({"x": "1 - x*(2 if x < 3 and a < 2 else 1)"}, {"a": 1}))
+    assert found["x"] == pytest.approx(0.5)

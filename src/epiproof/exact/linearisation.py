@@ -46,7 +46,7 @@ def settled(model: Model, expr: Any) -> Any:
     if not open_parts:
         return expr
     signs = {
-        model.symbols[name]: sp.Dummy(positive=True) for name, value in model.parameters.items() if value > 0
+        p: sp.Symbol(p.name, positive=True) for p in expr.free_symbols if model.parameters.get(p.name, 0) > 0
     }
     outcomes = {part: part.xreplace(signs) for part in open_parts}
     return expr.xreplace({part: value for part, value in outcomes.items() if not value.free_symbols})

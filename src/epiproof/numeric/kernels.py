@@ -115,6 +115,20 @@ class _Printer(SciPyPrinter):  # type: ignore[misc]
         text = "*".join(map(self.code, above)) or "1"
         return sign + self._variable("/".join([text, *(self.code(_reciprocal(f)) for f in below)]))
 
+    def _print_ITE(self, expr: sp.ITE) -> str:
+        return f"numpy.where({', '.join(map(self._print, expr.args))})"
+
+    def _print_And(self, expr: sp.And | sp.Or) -> str:
+        """Two at a time, because a condition on parameters is one value and a condition on states is many."""
+        join = f"numpy.logical_{type(expr).__name__.lower()}({{}}, {{}})"
+        return functools.reduce(join.format, map(self._print, expr.args))
+
+    _print_Or = _print_And
+
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        values, conditions = (", ".join(map(self._print, column)) for column in zip(*expr.args, strict=True))
+        return f"numpy.select([{conditions}], [{values}], default=numpy.nan)"
+
     def _variable(self, text: str) -> str:
         return self.variables.setdefault(text, f"c{len(self.variables)}")
 

@@ -12,8 +12,10 @@ import sympy as sp
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from epiproof.errors import ModelError
+from epiproof.expressions import check_size
 from epiproof.model import exact_number
 from epiproof.parser import FUNCTIONS, MAX_DIGITS
+from epiproof.switches import cases, corner
 
 CLOCK = sp.Dummy("time")
 """SBML's time, apart from any id ``t``."""
@@ -54,8 +56,8 @@ _ARITHMETIC: Mapping[str, Callable[..., sp.Expr]] = {
     "POWER": _power,
     "ROOT": lambda *given: _power(given[-1], 1 / given[0] if len(given) == 2 else sp.S.Half),
     "LOG": lambda *given: sp.log(given[-1]) / sp.log(given[0] if len(given) == 2 else 10),
-    "MIN": lambda *given: sp.Min(*given, evaluate=all(x.is_number for x in given)),
-    "MAX": lambda *given: sp.Max(*given, evaluate=all(x.is_number for x in given)),
+    "MIN": lambda *given: corner(sp.Min, *given),
+    "MAX": lambda *given: corner(sp.Max, *given),
     "ARCTAN": sp.atan,
     "SEC": lambda x: 1 / sp.cos(x),
     "CSC": lambda x: 1 / sp.sin(x),
@@ -108,7 +110,7 @@ def _is_condition(value: sp.Basic) -> bool:
 
 
 def _as_number(value: sp.Basic) -> sp.Expr:
-    return sp.Piecewise((1, value), (0, True)) if _is_condition(value) else value
+    return cases((1, value), (0, True)) if _is_condition(value) else value
 
 
 def _as_condition(value: sp.Basic) -> sp.Basic:
@@ -164,14 +166,14 @@ class Formulas:
         if kind == "FUNCTION":
             return self._call(node.getName(), arguments)
         if kind == "PIECEWISE":
-            return _piecewise(arguments)
+            return check_size(_piecewise(arguments))
         if kind in _LOGIC:
             return sp.to_nnf(_LOGIC[kind](*map(_as_condition, arguments)), simplify=False)
         numbers = [_as_number(argument) for argument in arguments]
         if kind in _COMPARISONS:
             return sp.And(*(_COMPARISONS[kind](x, y) for x, y in pairwise(numbers)))
         if kind in _ARITHMETIC:
-            return _ARITHMETIC[kind](*numbers)
+            return check_size(_ARITHMETIC[kind](*numbers))
         raise ModelError(f"The function {node.getName() or kind.lower()} is not read. Write it with others.")
 
     def _call(self, name: str, arguments: list[sp.Basic]) -> sp.Basic:
@@ -192,4 +194,4 @@ def _piecewise(arguments: list[sp.Basic]) -> sp.Expr:
     values = [_as_number(value) for value in arguments[::2]]
     conditions = [_as_condition(condition) for condition in arguments[1::2]]
     otherwise = values.pop() if len(values) > len(conditions) else UNDEFINED
-    return sp.Piecewise(*zip(values, conditions, strict=True), (otherwise, True))
+    return cases(*zip(values, conditions, strict=True), (otherwise, True))

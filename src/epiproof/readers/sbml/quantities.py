@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from epiproof.errors import ModelError
+from epiproof.expressions import check_size, replaced
 from epiproof.model import exact_number
 from epiproof.readers.sbml.conditions import Requirements
 from epiproof.readers.sbml.mathml import CLOCK, DELAY, RATE, Formulas
@@ -176,13 +177,13 @@ class Quantities:
         for name in sorted(names & self.assigned.keys() - self._written_out.keys()):
             self._written_out[name] = self._through(name, self.written_out, self.assigned[name])
         rules = {sp.Symbol(name): self._written_out[name] for name in names & {*self.assigned}}
-        return formula.xreplace(rules).replace(DELAY, _earlier)
+        return check_size(replaced([formula], rules)[0]).replace(DELAY, _earlier)
 
     def reduced(self, formula: sp.Basic) -> sp.Basic:
         """``formula`` in the parameters, the time and the ids that change."""
         formula = self.written_out(formula).replace(DELAY, self._delayed)
         constants = (x for x in formula.free_symbols - self.changing if not x.is_Dummy)
-        return formula.xreplace({x: self.start(x.name) for x in constants})
+        return check_size(replaced([formula], {x: self.start(x.name) for x in constants})[0])
 
     def _delayed(self, symbol: sp.Symbol, delay: sp.Expr) -> sp.Expr:
         volume = self.volumes.get(symbol.name, sp.S.One)
@@ -209,7 +210,8 @@ class Quantities:
         if formula.has(RATE):
             raise ModelError("An initial value depends on rateOf, which is not read there. Give a number.")
         formula = formula.replace(DELAY, self._delayed).replace(DELAY, lambda symbol, _: symbol)
-        return formula.xreplace({x: self._before(x) for x in formula.free_symbols if not x.is_Dummy})
+        before = {x: self._before(x) for x in formula.free_symbols if not x.is_Dummy}
+        return check_size(replaced([formula], before)[0])
 
     def _before(self, symbol: sp.Symbol) -> sp.Expr:
         if symbol not in self._histories:
