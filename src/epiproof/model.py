@@ -268,6 +268,9 @@ class Model:
         other._assign({self.parameter_name(k): v for k, v in {**(values or {}), **named}.items()})
         return other
 
+    def check_values(self, p: Iterable[float]) -> None:
+        """Raise if the model does not hold at the parameter values ``p``. Only one read from SBML may not."""
+
     def state_name(self, name: object) -> str:
         """The declared spelling of a state, or an error that suggests the nearest one."""
         return _declared("state", name, self.states)

@@ -238,6 +238,8 @@ class Observable:
         vary = {name: columns[model.symbols[name]] for name in (*self.names, *self.formulas)}
         used = [*self.counter, *(s for s in model.state_symbols if self.needs_rate and self.expr.has(s))]
         keep = [state.name for state in used] or model.states[:1]
+        for p in zip(*(columns[model.symbols[name]] for name in model.parameters), strict=True):
+            self.totalled.check_values(p)
         runs = sweep(model, self.initial, self.grid, vary, keep=keep, rtol=rtol)
         return self._measure(columns, {model.symbols[name]: runs[name] for name in keep}, len(rows))
 
@@ -269,6 +271,7 @@ class Observable:
         for row, key in enumerate(map(np.ndarray.tobytes, keys)):
             with contextlib.suppress(*(() if strict else (ConvergenceError, ModelError))):
                 if key not in runs:
+                    self.totalled.check_values(p[row])
                     runs[key] = self._run(p[row], x[row], {s: c[row] for s, c in columns.items()}, rtol)
                 out[:, row] = runs[key]
         return dict(zip((*model.state_symbols, *self.lagged), out, strict=True))

@@ -142,6 +142,18 @@ LIMITED = [
 
 @pytest.mark.parametrize(("more", "value", "cause"), LIMITED)
 def test_a_value_at_which_the_reading_fails_is_refused_by_name(read, more, value, cause):
-    model, _ = read(sbml(**SIR | {"parameters": SIR["parameters"] | {"p": 2}}, **more))
+    model, initial = read(sbml(**SIR | {"parameters": SIR["parameters"] | {"p": 2}}, **more))
     with pytest.raises(ep.ModelError, match=f"{cause}.* p = {value}"):
         pickle.loads(pickle.dumps(model)).at(p=value)
+    with pytest.raises(ep.ModelError, match=f"{cause}.* p = {value}"):
+        ep.sweep(model, initial, [0, 5], {"p": [2, value]})
+
+
+def test_a_fit_and_prcc_keep_out_of_values_that_are_refused(read):
+    model, initial = read(
+        sbml({"x": 0}, {"k": 1, "D": 1}, {"-> x": "k"}, events=[("time >= 3", {"k": "0"}, "D")])
+    )
+    t = np.arange(8.0)
+    assert ep.fit(model, initial, t, np.minimum(t, 2), observed="x", free={"D": (-2, 2)})["D"] >= 0
+    with pytest.raises(ep.ModelError, match="is negative"):
+        ep.prcc(model, "x", {"D": (-2, 2)}, initial=initial, t=t, cumulative=True, samples=20)

@@ -90,6 +90,8 @@ def sweep(
     p = np.column_stack([np.empty((count, 0)), *_filled(model.parameters, varied, count)])
     starts = _following(model, history, varied, p) | starts
     reads_parameters = history.varies and bool(history.formulas())
+    for values in p:
+        model.check_values(values)
     out = np.empty((len(kept), count, len(times)))
 
     ended: list[bool] = []
