@@ -19,6 +19,8 @@ from xml.etree import ElementTree
 import numpy as np
 from cases import CHECKED_ROWS, megabytes
 
+from epiproof.files import write_whole
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "book/reference/speed.md"
 RUNS, DAYS = 10_000, 60_000
@@ -272,7 +274,7 @@ def run(job, save):
             f"Other programs were running, so these times are not saved. Time {job} again.", file=sys.stderr
         )
     elif save:
-        PAGE.write_text(saved(PAGE.read_text("utf-8"), tables), "utf-8")
+        write_whole({PAGE: saved(PAGE.read_text("utf-8"), tables)})
         subprocess.run([sys.executable, ROOT / "tools/sync.py", PAGE], check=True, stdout=sys.stderr)
     return tables
 
