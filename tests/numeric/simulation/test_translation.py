@@ -1,6 +1,7 @@
 """The translator gives the interpreter's result or refuses, on chosen programs and on generated ones."""
 
 import contextlib
+import ctypes
 import math
 import os
 import random
@@ -58,7 +59,7 @@ def interpreted(text):
         "out[0 if note(out, 1.0) else 1] += 5",
         "out[0] = min(x[4], t)\nout[1] = max(t, x[4])\nout[2] = max(x[3], x[2])\nout[3] = -x[2]",
         "out[0] = 1.0 if x[4] != x[4] else 2.0\nout[1] = 1.0 if not x[4] < 1 else 2.0\nout[2] = -0",
-        "if t > 1:\n    return\nelse:\n    a = 2.0\nout[0] = a",
+        "out[0] = half(-7)\nif t < 1:\n    return\nout[1] = 2.0",
     ],
 )
 def test_what_is_in_the_subset_gives_the_result_of_python(body):
@@ -111,6 +112,38 @@ def test_what_would_differ_from_python_is_refused(body):
     ],
 )
 def test_definitions_outside_the_subset_are_refused(helpers):
+    with pytest.raises(SyntaxError, match="Outside the subset"):
+        compiled(source("pass", helpers))
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "return n // 2 + 10 * (n % 3) + 100 * ((1 - n) // 7)",
+        "if n / 4 > -1.5:\n    return max(n, 2)\nelse:\n    return -n",
+        "k = 0\nfor i in range(max(n, -9), min(n + 5, 4), 2):\n    k += 1\nreturn k",
+    ],
+)
+def test_an_integer_argument_may_be_negative_or_large(body):
+    text, scope = f"def g(n: int) -> int:\n{textwrap.indent(body, '    ')}", {}
+    exec(text, scope)
+    (function,) = native.compile_source(text, {})
+    g = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(function.address)
+    numbers = [*range(-15, 15), 10**15, -(10**15)]
+    assert list(map(g, numbers)) == list(map(scope["g"], numbers))
+
+
+@pytest.mark.parametrize(
+    "helpers",
+    [
+        "def g(x: Vector, n: int) -> float: return x[n]",
+        "def g(n: int) -> int: return n * n",
+        "def g(k: Indices): k[0] = -1",
+        "def g(k: Indices): k[0] *= 2",
+        "def g(n: Count): pass\ndef h(n: int): g(n)",
+    ],
+)
+def test_a_given_integer_is_neither_a_negative_index_nor_overflows(helpers):
     with pytest.raises(SyntaxError, match="Outside the subset"):
         compiled(source("pass", helpers))
 

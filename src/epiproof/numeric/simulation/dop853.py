@@ -14,6 +14,7 @@ import numpy as np
 from epiproof.numeric.simulation.state import (
     TERMS,
     UNDEFINED,
+    Count,
     Matrix,
     Run,
     Vector,
@@ -70,7 +71,7 @@ def explicit_step(run: Run) -> None:
         run.stages[0, i] = run.stages[END, i]
 
 
-def weigh_stages(run: Run, row: int, count: int, out: Vector) -> None:
+def weigh_stages(run: Run, row: Count, count: int, out: Vector) -> None:
     """The first stages, weighted by a row of the tableau. Taking four states at once halves the time of a run."""
     weights = run.tableau[row]
     opening = weights[0] if count > 0 else 0.0

@@ -186,7 +186,7 @@ class Driver:
         run.tableau = radau.tableau() if is_implicit else dop853.tableau()
         run.stages = (radau if is_implicit else dop853).workspace(run.n)
         if is_implicit and not run.matrix.size:
-            run.matrix = np.empty((radau.STAGES * run.n, 2 * run.n))
+            run.matrix = np.empty((radau.STAGES * run.n, run.block_size))
             run.pivots = np.empty(radau.STAGES * run.n, np.int64)
         run.restart, run.stuck = True, False
 

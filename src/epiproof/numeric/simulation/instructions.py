@@ -7,8 +7,6 @@ import struct
 from typing import Any, NamedTuple
 
 FLOAT, INT, BOOL = "double", "i64", "i1"
-LARGEST_COUNT = 2**30
-"""The size that an integer is taken to stay within, if it is an input or counts the turns of a loop."""
 
 _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div"}
 _ORDER = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
@@ -17,7 +15,10 @@ _INT_TESTS = {ast.Eq: "eq", ast.NotEq: "ne"} | {test: f"s{name}" for test, name 
 
 Span = tuple[int, int]
 """The least and the greatest value that an integer may have."""
-COUNT = (0, LARGEST_COUNT)
+COUNT = (0, 2**30)
+"""What a size, an index or the number of turns of a loop is taken to lie within."""
+ANY = (-(2**50), 2**50)
+"""The same for other integers."""
 
 
 class Value(NamedTuple):
@@ -81,8 +82,8 @@ class Instructions:
         self.require(index.type == INT and index.span[0] >= 0, "an index may be negative or no integer")
         return self.emit(pointer.type, f"getelementptr inbounds {pointer.type[:-1]}, {pointer}, {index}")
 
-    def load(self, pointer: Value, span: Span = COUNT) -> Value:
-        return self.emit(pointer.type[:-1], f"load {pointer.type[:-1]}, {pointer}", span)
+    def load(self, pointer: Value, span: Span | None = None) -> Value:
+        return self.emit(pointer.type[:-1], f"load {pointer.type[:-1]}, {pointer}", span or pointer.span)
 
     def store(self, value: Value, pointer: Value) -> None:
         self.require(pointer.type == f"{value.type}*", "a value is not of the type that its place holds")
@@ -109,14 +110,14 @@ class Instructions:
     def _divide(self, operator: Any, a: Value, b: Value) -> Value:
         """Python rounds the quotient down, and the processor towards zero."""
         divisor = b.span[0]
-        self.require(a.type == b.type == INT, "// and % take integers")
-        self.require(0 < divisor == b.span[1], "a divisor is not a positive constant")
-        remainder = self.emit(INT, f"srem {a}, {divisor}")
+        self.require(
+            a.type == b.type == INT and 0 < divisor == b.span[1], "a divisor is no positive constant"
+        )
+        remainder = self.emit(INT, f"srem {a}, {divisor}", (-divisor, divisor))
         borrow = self.emit(INT, f"lshr {remainder}, 63", (0, 1))
         if operator is ast.Mod:
-            return self.emit(
-                INT, f"add {remainder}, {self.arithmetic(ast.Mult, borrow, b).name}", (0, divisor)
-            )
+            excess = self.arithmetic(ast.Mult, borrow, b)
+            return self.emit(INT, f"add {remainder}, {excess.name}", (0, divisor))
         quotient = self.emit(INT, f"sdiv {a}, {divisor}")
         return self.emit(INT, f"sub {quotient}, {borrow.name}", (a.span[0] // divisor, a.span[1] // divisor))
 

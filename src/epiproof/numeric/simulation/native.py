@@ -3,9 +3,9 @@
 The source is plain Python, and runs as such, within a small subset: floats, integers and arrays of them, one
 dataclass, arithmetic, ``if``, ``while``, ``for`` over a ``range``, and calls. A variable keeps one type, and a
 condition is a bool. What would give another result than in Python is refused with a ``SyntaxError``, down to an
-integer that may overflow and an index that may be negative. For that, inputs and counters are taken to lie between
-0 and ``instructions.LARGEST_COUNT``. Where Python would raise, arithmetic gives infinities and NaN, and an index
-past the end is not noticed.
+integer that may overflow and an index that may be negative. An ``int`` that is given is taken to lie within
+``instructions.ANY``, and a ``Count`` or an entry of ``Indices`` within ``instructions.COUNT``. Where Python would
+raise, arithmetic gives infinities and NaN, and an index past the end is not noticed.
 
 Numba needs seconds to compile such a stepper, and a second more in each process to start.
 """

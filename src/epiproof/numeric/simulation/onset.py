@@ -13,6 +13,7 @@ from epiproof.numeric.simulation.state import (
     EPSILON,
     FLOOR,
     UNDEFINED,
+    Count,
     Run,
     evaluate,
     follow_tangent,
@@ -34,7 +35,7 @@ MOST_NOISE = 0.01
 """The largest share of a state that counts as noise in the rates of the others."""
 
 
-def soars(run: Run, i: int) -> bool:
+def soars(run: Run, i: Count) -> bool:
     """Whether state ``i`` leaves zero in this step, or as good as zero. Its new value may be NaN."""
     is_within = abs(run.y_new[i]) <= MOST_GROWTH * (abs(run.y[i]) + FLOOR)
     return not is_within and (run.y[i] == 0 or abs(run.y_new[i]) < inf)

@@ -17,6 +17,7 @@ from epiproof.numeric.simulation.state import (
     FLOOR,
     TERMS,
     UNDEFINED,
+    Count,
     Matrix,
     Run,
     Vector,
@@ -98,7 +99,7 @@ def predict(run: Run) -> None:
     collocate(run)
 
 
-def combination(run: Run, row: int, first: int, i: int) -> float:
+def combination(run: Run, row: Count, first: Count, i: Count) -> float:
     """Seven rows of ``run.stages`` for state ``i``, weighted by a row of the tableau."""
     total = 0.0
     for stage in range(STAGES):
@@ -114,7 +115,7 @@ def collocate(run: Run) -> None:
             run.pieces[run.last, TERMS * i + term + 1] = combination(run, DENSE + term, INCREMENTS, i)
 
 
-def column_of(run: Run, stage: int, i: int) -> int:
+def column_of(run: Run, stage: Count, i: Count) -> int:
     """The place of state ``i`` of a stage within its diagonal block, which holds a pair of stages."""
     return stage % 2 * run.n + i
 
@@ -145,7 +146,7 @@ def build_newton_matrix(run: Run) -> None:
                 run.matrix[stage * n + i, column_of(run, stage, j)] -= entry
 
 
-def perturb(run: Run, j: int, amount: float) -> None:
+def perturb(run: Run, j: Count, amount: float) -> None:
     """Move state ``j``, and with it its delayed terms whose delay is short beside the step."""
     run.x[j] += amount
     for k in range(run.lag_count):
@@ -156,8 +157,8 @@ def perturb(run: Run, j: int, amount: float) -> None:
 def factorise(run: Run) -> None:
     """LU factors with partial pivoting. The diagonal blocks are stored one below the other."""
     for block in range(4):
-        top = 2 * run.n * block
-        size = 2 * run.n if block < 3 else run.n
+        top = run.block_size * block
+        size = run.block_size if block < 3 else run.n
         for k in range(size):
             best = k
             for row in range(k + 1, size):
@@ -178,10 +179,10 @@ def factorise(run: Run) -> None:
                         below[column] -= multiplier * pivot_row[column]
 
 
-def solve_block(run: Run, block: int, b: Vector) -> None:
+def solve_block(run: Run, block: Count, b: Vector) -> None:
     """Solve in place with one diagonal block."""
-    top = 2 * run.n * block
-    size = 2 * run.n if block < 3 else run.n
+    top = run.block_size * block
+    size = run.block_size if block < 3 else run.n
     for k in range(size):
         swapped = b[run.pivots[top + k]]
         b[run.pivots[top + k]] = b[k]

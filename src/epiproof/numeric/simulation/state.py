@@ -17,6 +17,8 @@ Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Function = Any
+Count = int
+"""An integer that is not negative, and so may serve as an index."""
 
 EPSILON = 2.0**-52
 FLOOR = 1e-300
@@ -41,7 +43,7 @@ class Run:
     """``rates(t, x, p, sides, out)``, and so are the next two. See ``system.System``."""
     roundoff: Function
     classify: Function
-    n: int
+    n: Count
     """The number of states."""
     p: Vector
     t0: float
@@ -50,14 +52,14 @@ class Run:
     time_scale: float
     """Near the start, steps may be as short as the round-off in this time."""
 
-    guard_count: int
-    switch_count: int
+    guard_count: Count
+    switch_count: Count
     """The first guards are switches, on which the rates depend. The others only stop the steps."""
     sides: Vector
     """The side of each guard on which the solution is. It is held fixed during a step."""
     trial_sides: Vector
 
-    lag_count: int
+    lag_count: Count
     """The number of delayed terms."""
     delays: Vector
     lagged: Indices
@@ -75,13 +77,13 @@ class Run:
     """The lowest derivative that may jump at each knot."""
     pieces: Matrix
     """``pieces[j, TERMS*i + k]`` is coefficient ``k`` of state ``i`` in step ``j``."""
-    last: int
+    last: Count
     """The step under way."""
 
     times: Vector
     """The output times, and then infinity."""
     kept: Indices
-    kept_count: int
+    kept_count: Count
     out: Matrix
 
     y: Vector
@@ -103,6 +105,8 @@ class Run:
     stages: Matrix
     """Row 0 is left holding the slope at the end of the step. The method may use the others as it likes."""
     matrix: Matrix
+    block_size: Count
+    """The width of ``matrix``, which is twice the number of states."""
     pivots: Indices
 
     is_implicit: bool = False
@@ -128,11 +132,11 @@ class Run:
     """The last piece that the delayed terms may read. Later times extrapolate it."""
     error: float = 0.0
     """The estimated error of the step, in units of what is allowed."""
-    worst: int = 0
+    worst: Count = 0
     """The state with the largest error."""
     growth: float = 1.0
     """The most that the next step may grow by."""
-    done: int = 1
+    done: Count = 1
     """The number of outputs written."""
     attempts: int = 0
     """The steps that may still be tried before Python looks at the run."""
@@ -152,7 +156,7 @@ def basis(s: NDArray[Any]) -> NDArray[Any]:
     return values
 
 
-def polynomial(piece: Vector, i: int, s: float) -> float:
+def polynomial(piece: Vector, i: Count, s: float) -> float:
     """State ``i`` at the share ``s`` of a step."""
     k = TERMS * i
     r = 1.0 - s
@@ -223,13 +227,13 @@ def evaluate(run: Run, offset: float, out: Vector) -> None:
     run.rates(run.t0 + (run.now + offset), run.x, run.p, run.sides, out)
 
 
-def allowed_error(run: Run, i: int) -> float:
+def allowed_error(run: Run, i: Count) -> float:
     """The local error that state ``i`` may have, apart from the round-off in its rate."""
     size: float = max(abs(run.y[i]), abs(run.y_new[i]))
     return run.tolerance * size + FLOOR
 
 
-def note_error(run: Run, i: int, error: float) -> None:
+def note_error(run: Run, i: Count, error: float) -> None:
     """Take the error of state ``i`` into the maximum norm."""
     if not error + abs(run.y_new[i]) < inf:
         error = UNDEFINED

@@ -94,6 +94,7 @@ def new_run(
         tableau=dop853.tableau(),
         stages=dop853.workspace(n),
         matrix=np.empty((0, 0)),
+        block_size=2 * n,
         pivots=np.empty(0, np.int64),
     )
 

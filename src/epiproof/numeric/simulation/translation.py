@@ -11,28 +11,22 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from epiproof.numeric.simulation.instructions import (
+    ANY,
     BOOL,
     COUNT,
     FLOAT,
     INT,
-    LARGEST_COUNT,
     Instructions,
     Span,
     Value,
     hull,
 )
 
-RECORD, FUNCTION = "i8*", "i16*"
-TYPES = {
-    "float": FLOAT,
-    "int": INT,
-    "bool": BOOL,
-    "Function": FUNCTION,
-    "Vector": "double*",
-    "Indices": "i64*",
-}
+RECORD, FUNCTION, VECTOR, INDICES = "i8*", "i16*", "double*", "i64*"
+TYPES = {"float": FLOAT, "int": INT, "Count": INT, "bool": BOOL}
+TYPES |= {"Function": FUNCTION, "Vector": VECTOR, "Indices": INDICES}
 """By annotation. A matrix can only be a field, and any other annotation names the dataclass."""
-GROUPS = (("float", "int", "bool"), ("Vector", "Matrix", "Indices"), ("Function",))
+GROUPS = (("float", "int", "Count", "bool"), ("Vector", "Matrix", "Indices"), ("Function",))
 WIDTH = ".width"
 C_LIBRARY = {name: name for name in ("exp", "log", "pow", "erf", "erfc", "atan2", "lgamma")}
 C_LIBRARY |= {f"{a}{f}{h}": f"{a}{f}{h}" for a in ("", "a") for f in ("sin", "cos", "tan") for h in ("", "h")}
@@ -72,18 +66,15 @@ class Module:
                 definition = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
                 scope = function.__globals__
             if not isinstance(definition, ast.FunctionDef):
-                raise SyntaxError(
-                    f"Outside the subset that can be compiled: {function} is no plain function."
-                )
+                raise SyntaxError(f"Outside the subset that can be compiled: {function}")
             self.functions[function] = _Function(self, definition, scope)
             self.functions[function].translate(definition)
         return self.functions[function]
 
     def text(self, public: Collection[str]) -> str:
         """The assembly. The functions that are not public may be inlined."""
-        bodies = [
-            f"define {'' if f.name in public else 'internal'} {f.text}" for f in self.functions.values()
-        ]
+        functions = self.functions.values()
+        bodies = [f"define {'' if f.name in public else 'internal'} {f.text}" for f in functions]
         return "\n".join([*sorted(self.declarations), *bodies])
 
 
@@ -96,7 +87,6 @@ class _Function(Instructions):
         self.cells: dict[str, Value] = {}
         self.bound: dict[str, Span] = {}
         """The variables that have a value here, whichever way led here."""
-        self.is_reached = True
         self.globals: set[str] = set()
         self.loops: list[tuple[str, dict[str, Span]]] = []
         """The exit of each enclosing loop, and the spans that its variables were taken to have."""
@@ -115,11 +105,11 @@ class _Function(Instructions):
                 is_record = dataclasses.is_dataclass(self.scope.get(annotation))
                 self.require(is_record and not self.fields, f"an argument cannot be of type {annotation}")
                 self.fields = slots(self.scope[annotation])
-            self.arguments.append(Value(TYPES.get(annotation, RECORD), f"%given{k}"))
+            self.arguments.append(Value(TYPES.get(annotation, RECORD), f"%given{k}", _span(annotation)))
             self.assign(ast.Name(argument.arg), self.arguments[-1])
+        self.require(self.result == "void" or _returns(definition), "a function may end without a value")
         self.block(definition.body)
         self.source = definition
-        self.require(self.result == "void" or not self.is_reached, "a function may end without a value")
         self.require(self.globals.isdisjoint(self.cells), "a variable is used before it has a value")
         self.lines.append("ret void" if self.result == "void" else "unreachable")
         cells = [f"{cell.name} = alloca {cell.type[:-1]}" for cell in self.cells.values()]
@@ -132,7 +122,6 @@ class _Function(Instructions):
             if count % _LONGEST_BLOCK == 0:
                 self.leave(f"br label %after{len(self.lines)}")
             self.source = statement
-            self.require(self.is_reached, "a statement is never reached")
             self.statement(statement, f"b{len(self.lines)}")
 
     def statement(self, node: ast.stmt, label: str) -> None:
@@ -150,43 +139,38 @@ class _Function(Instructions):
             case ast.Return(value):
                 result = self.value(value) if value else Value("void", "")
                 self.require(result.type == self.result, "a result is not of the annotated type")
-                self.result_span, self.is_reached = hull(self.result_span, result.span), False
+                self.result_span = hull(self.result_span, result.span)
                 self.leave("ret void" if result.type == "void" else f"ret {result}")
             case ast.Break() if self.loops:
-                self.is_reached = False
                 self.leave(f"br label %{self.loops[-1][0]}")
-            case ast.If(test, body, otherwise):
-                self.conditional(test, body, otherwise, label)
+            case ast.If():
+                self.conditional(node, label)
             case ast.While(test, body, []):
-                self.loop(node, test, body, label)
+                self.begin_loop(node, label)
+                self.branch(self.value(test), f"{label}.body", f"{label}.end")
+                self.end_loop(body, label, dict(self.bound))
             case ast.For(ast.Name() as target, ast.Call(ast.Name("range"), [_, *_] as ends, []), body, []):
                 self.require(self.is_standard("range"), "range is not Python's own")
                 self.count(target, [self.value(each) for each in ends], node, label)
             case _:
                 raise self.refusal("a statement is not supported")
 
-    def conditional(
-        self, test: ast.expr, body: list[ast.stmt], otherwise: list[ast.stmt], label: str
-    ) -> None:
-        self.branch(self.value(test), f"{label}.yes", f"{label}.no")
-        before, after = self.bound, []
-        for statements, following in ((body, "no"), (otherwise, "end")):
-            self.bound, self.is_reached = dict(before), True
-            self.block(statements)
-            after += [self.bound] if self.is_reached else []
-            self.leave(f"br label %{label}.end", f"{label}.{following}")
-        self.is_reached = bool(after)
-        if after:
-            first, last = after[0], after[-1]
-            self.bound = {name: hull(first[name], last[name]) for name in first if name in last}
+    def conditional(self, node: ast.If, label: str) -> None:
+        self.branch(self.value(node.test), f"{label}.yes", f"{label}.no")
+        before = dict(self.bound)
+        self.block(node.body)
+        self.leave(f"br label %{label}.end", f"{label}.no")
+        yes, self.bound = self.bound, before
+        self.block(node.orelse)
+        self.leave(f"br label %{label}.end", f"{label}.end")
+        self.bound = {name: hull(span, yes[name]) for name, span in self.bound.items() if name in yes}
 
     def count(self, target: ast.Name, ends: list[Value], node: ast.For, label: str) -> None:
         """A loop over a range. It has a counter of its own, which the body cannot change."""
         defaults = [self.constant(0), *ends, self.constant(1)]
         start, stop, step = defaults[len(ends) > 1 :][:3]
         self.require(len(ends) <= 3 and all(end.type == INT for end in ends), "a range takes integers")
-        self.require(0 < abs(step.span[0]) <= _LONGEST_STRIDE, "the step of a range is zero or too long")
-        self.require(step.span[0] == step.span[1], "the step of a range is not constant")
+        self.require(step.span[0] == step.span[1] != 0, "the step of a range is zero or not constant")
         rises = step.span[0] > 0
         span = (start.span[0], stop.span[1]) if rises else (stop.span[0] + 1, start.span[1])
         counter = self.cell(label + ".counter", INT)
@@ -195,12 +179,9 @@ class _Function(Instructions):
         turn = self.load(counter, (min(span), max(span)))
         self.branch(self.compare(ast.Lt if rises else ast.Gt, turn, stop), f"{label}.body", f"{label}.end")
         self.store(self.arithmetic(ast.Add, turn, step), counter)
-        self.end_loop(node.body, label, {target.id: turn})
-
-    def loop(self, node: ast.stmt, test: ast.expr, body: list[ast.stmt], label: str) -> None:
-        self.begin_loop(node, label)
-        self.branch(self.value(test), f"{label}.body", f"{label}.end")
-        self.end_loop(body, label, {})
+        before = dict(self.bound)
+        self.assign(target, turn)
+        self.end_loop(node.body, label, before)
 
     def begin_loop(self, node: ast.stmt, label: str) -> None:
         """An integer that the loop changes is taken to be a count, which only a minus sign can make negative."""
@@ -209,17 +190,15 @@ class _Function(Instructions):
         for part in ast.walk(node):
             for name in integers & _targets(part):
                 falls = any(isinstance(each, ast.Sub | ast.USub) for each in ast.walk(part))
-                widest = (-LARGEST_COUNT if falls else 0, LARGEST_COUNT)
+                widest = (-COUNT[1], COUNT[1]) if falls else COUNT
                 spans[name] = self.bound[name] = hull(self.bound[name], widest)
         self.loops.append((f"{label}.end", spans))
         self.leave(f"br label %{label}.test", f"{label}.test")
 
-    def end_loop(self, body: list[ast.stmt], label: str, targets: Mapping[str, Value]) -> None:
-        before = dict(self.bound)
-        for name, value in targets.items():
-            self.assign(ast.Name(name), value)
+    def end_loop(self, body: list[ast.stmt], label: str, before: dict[str, Span]) -> None:
+        """The body may never run, so only the variables from ``before`` have a value after it."""
         self.block(body)
-        self.bound, self.is_reached = before, True
+        self.bound = before
         self.leave(f"br label %{label}.test", self.loops.pop()[0])
 
     def cell(self, name: str, kind: str) -> Value:
@@ -230,40 +209,45 @@ class _Function(Instructions):
         if isinstance(target, ast.Name):
             for _, spans in self.loops:
                 self.keep_within(value, spans.get(target.id, value.span))
-            place, self.bound[target.id] = self.cell(target.id, value.type), value.span
-        elif isinstance(target, ast.Attribute):
-            self.require(value.type in (FLOAT, INT, BOOL), "a field that is no number is replaced")
-            self.keep_within(value, (-LARGEST_COUNT, LARGEST_COUNT))
+            self.store(value, self.cell(target.id, value.type))
+            self.bound[target.id] = value.span
+            return
         place = place or self.address(target)
-        converts = isinstance(target, ast.Subscript) and place.type == f"{FLOAT}*"
-        self.store(self.floating(value) if converts else value, place)
+        self.require(value.type in (FLOAT, INT, BOOL), "a field that is no number is replaced")
+        if isinstance(target, ast.Subscript) and place.type == VECTOR:
+            value = self.floating(value)
+        self.keep_within(value, place.span)
+        self.store(value, place)
 
     def keep_within(self, value: Value, span: Span) -> None:
-        low, high = span[0] - (span[0] < 0) * _LONGEST_STRIDE, span[1] + _LONGEST_STRIDE
-        is_within = low <= value.span[0] and value.span[1] <= high
-        self.require(value.type != INT or is_within, "an integer may outgrow a count")
+        """An integer may pass the end of a span by one stride, unless that end is zero."""
+        widened = (span[0] - _LONGEST_STRIDE if span[0] < 0 else span[0], span[1] + _LONGEST_STRIDE)
+        self.require(
+            value.type != INT or hull(value.span, widened) == widened, "an integer may leave its range"
+        )
 
     def field(self, record: ast.expr, name: str) -> Value:
         start = self.value(record)
         self.require(start.type == RECORD and name in self.fields, f"there is no field {name}")
         annotation, slot = self.fields[name]
-        kind = TYPES["Vector" if annotation == "Matrix" else annotation]
-        return self.emit(f"{kind}*", f"bitcast {self.offset(start, self.constant(8 * slot))} to {kind}*")
+        kind, place = TYPES.get(annotation, VECTOR), self.offset(start, self.constant(8 * slot))
+        return self.emit(f"{kind}*", f"bitcast {place} to {kind}*", _span(annotation))
 
-    def is_matrix(self, name: str) -> bool:
-        return name + WIDTH in self.fields
+    def row(self, matrix: ast.Attribute, index: Value) -> Value:
+        start, width = (self.load(self.field(matrix.value, matrix.attr + part)) for part in ("", WIDTH))
+        self.require(index.type == INT, "an index is no integer")
+        return self.offset(start, self.emit(INT, f"mul {width}, {index.name}", index.span))
 
     def address(self, node: ast.expr) -> Value:
+        """The place of a field or an entry. Its span is that of the integers that it may hold."""
         match node:
-            case ast.Attribute(record, name) if not self.is_matrix(name):
+            case ast.Attribute(record, name) if name + WIDTH not in self.fields:
                 return self.field(record, name)
-            case ast.Subscript(ast.Attribute(_, name) as matrix, ast.Tuple([row, column])) if self.is_matrix(
-                name
-            ):
-                return self.offset(self.value(ast.Subscript(matrix, row)), self.value(column))
+            case ast.Subscript(matrix, ast.Tuple([row, column])):
+                return self.address(ast.Subscript(ast.Subscript(matrix, row), column))
             case ast.Subscript(array, index):
                 start = self.value(array)
-                self.require(start.type in (TYPES["Vector"], TYPES["Indices"]), "only an array has an index")
+                self.require(start.type in (VECTOR, INDICES), "only an array has an index")
                 return self.offset(start, self.value(index))
         raise self.refusal("an expression is not supported")
 
@@ -279,16 +263,9 @@ class _Function(Instructions):
                 return self.arithmetic(type(operator), self.value(left), self.value(right))
             case ast.Constant(number):
                 return self.constant(number)
-            case ast.Subscript(ast.Attribute(record, name), row) if self.is_matrix(name) and not isinstance(
-                row, ast.Tuple
-            ):
-                start, width = (
-                    self.load(self.field(record, name)),
-                    self.load(self.field(record, name + WIDTH)),
-                )
-                index = self.value(row)
-                self.require(index.type == INT, "an index is no integer")
-                return self.offset(start, self.emit(INT, f"mul {width}, {index.name}", index.span))
+            case ast.Subscript(ast.Attribute(_, name) as matrix, row) if name + WIDTH in self.fields:
+                if not isinstance(row, ast.Tuple):
+                    return self.row(matrix, self.value(row))
             case ast.UnaryOp(ast.Not(), operand):
                 return self.either(operand, ast.Constant(False), ast.Constant(True))
             case ast.UnaryOp(ast.USub(), operand):
@@ -308,9 +285,8 @@ class _Function(Instructions):
                 pointer, values = self.value(function), [self.value(each) for each in arguments]
                 self.require(pointer.type == FUNCTION, "only a function can be called")
                 types = ", ".join(value.type for value in values)
-                return self.invoke(
-                    "void", self.emit("", f"bitcast {pointer} to void ({types})*").name, values
-                )
+                typed = self.emit("", f"bitcast {pointer} to void ({types})*")
+                return self.invoke("void", typed.name, values)
         return self.load(self.address(node))
 
     def either(self, condition: ast.expr, yes: ast.expr, no: ast.expr) -> Value:
@@ -337,8 +313,8 @@ class _Function(Instructions):
             self.require(callee.text, "a function calls itself")
             fits = types == [each.type for each in callee.arguments] and callee.fields in ({}, self.fields)
             self.require(fits, f"the arguments do not match those of {name}")
-            for argument in arguments:
-                self.keep_within(argument, COUNT)
+            for argument, expected in zip(arguments, callee.arguments, strict=True):
+                self.keep_within(argument, expected.span)
             return self.invoke(callee.result, f"@{callee.name}", arguments)._replace(span=callee.result_span)
         if name in ("min", "max") and len(arguments) == 2:
             return self.extreme(name, *arguments)
@@ -349,6 +325,16 @@ class _Function(Instructions):
 
     def invoke(self, result: str, function: str, arguments: list[Value]) -> Value:
         return self.emit(result, f"call {result} {function}({', '.join(map(str, arguments))})")
+
+
+def _span(annotation: str) -> Span:
+    return ANY if annotation == "int" else COUNT
+
+
+def _returns(node: ast.FunctionDef | ast.If) -> bool:
+    """Whether each way through the statement ends in a return."""
+    ends = [block[-1] if block else None for block in (node.body, getattr(node, "orelse", node.body))]
+    return all(isinstance(end, ast.Return) or (isinstance(end, ast.If) and _returns(end)) for end in ends)
 
 
 def _targets(node: ast.AST) -> set[str]:
