@@ -72,11 +72,6 @@ def _is_plain(text: str) -> bool:
     return text.isascii() and text.isdigit() and len(text) <= _LONGEST_CELL
 
 
-def _not_a_number(row: int, text: str) -> DataError:
-    fault = f"{quoted(text)} is not a number" if text else "the cell is empty, which is not a number"
-    return DataError(f"Row {row}: {fault}. Write it in digits, or delete the row.")
-
-
 def read_numbers(column: Column, decimal: str | None, delimiter: str) -> dict[int, float]:
     """The number in each row, with one decimal mark for all of them."""
     if all(map(_is_plain, column.values())):
@@ -88,7 +83,8 @@ def read_numbers(column: Column, decimal: str | None, delimiter: str) -> dict[in
     marks = list(decimal or _NUMBER_SHAPES)
     for row, text in column.items():
         if not any(row in reading for reading in readings.values()):
-            raise _not_a_number(row, text)
+            fault = f"{quoted(text)} is not a number" if text else "the cell is empty, which is not a number"
+            raise DataError(f"Row {row}: {fault}. Write it in digits, or delete the row.")
         if not (fitting := [mark for mark in marks if row in readings[mark]]):
             raise DataError(
                 f"Row {row}: {quoted(text)} is not a number with the decimal mark {marks[0]!r}. "

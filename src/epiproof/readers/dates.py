@@ -7,6 +7,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import NamedTuple
@@ -28,6 +29,13 @@ class Conventions(NamedTuple):
     dayfirst: bool | None
     yearfirst: bool | None
     decimal: str | None
+
+    @property
+    def orders(self) -> list[str]:
+        """The order of day, month and year that an argument states, if one does."""
+        if self.yearfirst:
+            return ["year first"]
+        return [] if self.dayfirst is None else ["day first" if self.dayfirst else "month first"]
 
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
@@ -64,11 +72,7 @@ _SHAPES = {kind: [re.compile(each, re.ASCII) for each in patterns] for kind, pat
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _ORDERS = {"day first": "cba", "month first": "cab", "year first": "abc"}
 """Which of the three numbers a, b, c are the year, the month and the day."""
-ARGUMENTS = {
-    "day first": ("dayfirst", True),
-    "month first": ("dayfirst", False),
-    "year first": ("yearfirst", True),
-}
+_ADVICE = {"day first": "dayfirst=True", "month first": "dayfirst=False", "year first": "yearfirst=True"}
 
 _UNIX_EPOCH = date(1970, 1, 1)
 _UNIX_TICKS = (86_400, 86_400_000)
@@ -170,20 +174,21 @@ def read_dates(column: Column, given: Conventions) -> Dates:
                 dates[row] = date.fromisoformat(text)
             except ValueError:
                 raise _not_a_date(row, text) from None
-        elif (parts := _parts("date", text)) and "a" in parts:
-            unordered[parts["mark"]][row] = parts
-        elif parts and (day := _calendar(parts["y"], parts["m"], parts["d"])):
-            dates[row] = day
-        else:
+        elif not (parts := _parts("date", text)):
             raise _not_a_date(row, text)
+        elif "a" in parts:
+            unordered[parts["mark"]][row] = parts
+        else:
+            if given.yearfirst and len(parts["y"]) == 2:  # 20-Mar-14
+                parts["y"], parts["d"] = parts["d"].zfill(2), parts["y"]
+            dates |= on_calendar({row: text}, {row: parts})
     for group in unordered.values():
         dates |= _in_one_order(group, column, given)
     return dates
 
 
 def _in_one_order(group: Mapping[int, Mapping[str, str]], column: Column, given: Conventions) -> Dates:
-    asked = [order for order, (name, value) in ARGUMENTS.items() if getattr(given, name) == value]
-    orders = asked[-1:] or [order for order in _ORDERS if order != "year first" or given.yearfirst is None]
+    orders = given.orders or [order for order in _ORDERS if order != "year first" or given.yearfirst is None]
     readings: dict[str, Dates] = {order: {} for order in orders}
     for row, parts in group.items():
         possible = " or ".join(readings)
@@ -202,7 +207,7 @@ def _in_one_order(group: Mapping[int, Mapping[str, str]], column: Column, given:
         if len({reading[row] for reading in readings.values()}) > 1:
             shown = "%Y-%m-%d" if column[row].endswith(group[row]["c"]) else "%d %b"
             choices = " or ".join(f"{reading[row]:{shown}} ({order})" for order, reading in readings.items())
-            advice = " or ".join("{}={}".format(*ARGUMENTS[order]) for order in readings)
+            advice = " or ".join(_ADVICE[order] for order in readings)
             raise Undecided(
                 f"Row {row}: {quoted(column[row])} is ambiguous: it could be {choices}. "
                 f"Pass {advice}, or write the dates like 2020-01-23."
@@ -220,7 +225,10 @@ def restart(numbers: Mapping[int, float]) -> int | None:
 
 
 def years_passed(places: Mapping[int, float], length: float) -> dict[int, int]:
-    """For places in a year of this length, listed forwards or backwards: the new years since the earliest."""
+    """For places in a year of this length, listed forwards or backwards: the new years since the earliest.
+
+    Each step takes the shorter way round the year, unless the places are sorted or start again just once.
+    """
     passed, turns, turn = dict.fromkeys(places, 0), 0, restart(places)
     listed = list(places.values())
     if len(listed) > 2 and sorted(listed) in (listed, listed[::-1]):
@@ -248,19 +256,14 @@ def yearless(parts: Mapping[int, Mapping[str, str]], column: Column, given: Conv
     def from_year(first: int) -> Dates:
         return {row: day.replace(year=first + passed[row]) for row, day in in_leap_year.items()}
 
-    readings = []
-    for first in [given.year] if given.year else range(2000, 2004):
-        try:
-            readings.append(from_year(first))
-        except ValueError:
-            continue
-    if given.year and readings:
-        return readings[0]
     if given.year:
-        raise DataError(
-            f"The dates hold a 29 February, which year={given.year} does not give. Check the year."
-        )
-    counted = [days_since_first(reading) for reading in readings]
+        with suppress(ValueError):
+            return from_year(given.year)
+        raise DataError(f"The dates hold a 29 February, and year={given.year} gives none. Check the year.")
+    counted = []
+    for first in range(2000, 2004):
+        with suppress(ValueError):
+            counted.append(days_since_first(from_year(first)))
     if not counted or any(days != counted[0] for days in counted):
         raise Undecided(
             "The dates have no year, and a leap day may lie among them. Pass year= for the earliest."

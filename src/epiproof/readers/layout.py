@@ -245,7 +245,7 @@ def _time_columns(
     units = [unit_of(name) for name in layout.header]
     kinds = [_holds_times(cells) for cells in columns]
     if "month" in units and "day" not in units:
-        are_days = [all(len(cell) <= 2 for cell in cells[:3]) for cells in columns]
+        are_days = [all(len(cell.removesuffix(".0")) <= 2 for cell in cells[:3]) for cells in columns]
         units = ["day" if unit == "date" and are_days[k] else unit for k, unit in enumerate(units)]
     plain = {
         unit: k for k, unit in reversed(list(enumerate(units))) if unit and not kinds[k] and any(columns[k])
@@ -279,12 +279,9 @@ def _time_columns(
     if found:
         found.sort()
         example = layout.name(found[0])
-        if (
-            len(found) == 2
-            and (k := plain.get("year", -1)) in found
-            and len(set(columns[k])) < len(columns[k])
-        ):
-            example = f"({layout.listed(found)})"
+        year = plain.get("year")
+        if len(found) == 2 and year in found and len(set(columns[year])) < len(columns[year]):
+            example = f"({layout.listed(found)})"  # A year that repeats is only a part of the time.
         raise DataError(
             f"Several columns could hold the dates: {layout.listed(found)}. "
             f"Name one or give its position, as in date={example}."
@@ -302,10 +299,9 @@ def _named_parts(places: list[int], units: list[str | None], header: list[str]) 
     """By their headers where these tell, and otherwise as (year, period) or (year, month, day)."""
     said = {k: unit for k in places if (unit := unit_in(header[k]) or units[k]) in DAYS_IN}
     for parts in (_PARTS[0], ("year", "period"), *_PARTS[1:]):
-        if len(parts) == len(set(places)) == len(places) and len(set(said.values()) & set(parts)) == len(
-            said
-        ):
-            by_header, others = {unit: k for k, unit in said.items()}, (k for k in places if k not in said)
+        by_header = {unit: k for k, unit in said.items() if unit in parts}
+        if len(parts) == len(set(places)) == len(places) and len(by_header) == len(said):
+            others = (k for k in places if k not in said)
             return {unit: by_header[unit] if unit in by_header else next(others) for unit in parts}
     raise DataError("Give date= one column, or the columns of (year, week) or of (year, month, day).")
 
@@ -319,12 +315,8 @@ def count_column(layout: Layout, sample: list[list[str]], count: Place | None, t
         return k
 
     def could_count(k: int, cells: list[str]) -> bool:
-        if (
-            k in times
-            or k in taken
-            or unit_of(header[k]) not in (None, "date")
-            or _holds_times(cells) - {"digits"}
-        ):
+        is_time = k in times or unit_of(header[k]) not in (None, "date") or _holds_times(cells) - {"digits"}
+        if is_time or k in taken:
             return False
         if k == 0 and any(header) and header[0] in ("", "Unnamed: 0") and all(map(str.isdigit, cells)):
             return False  # the index that pandas and R write first

@@ -12,6 +12,7 @@ from epiweeks import Week
 from epiproof.errors import DataError
 from epiproof.readers.cells import Column, Undecided, quoted
 from epiproof.readers.dates import Dates, Times, days_since_first, restart, years_passed
+from epiproof.readers.units import DAYS_IN
 
 PER_YEAR = {"month": 12, "week": 53, "fortnight": 27, "quarter": 4, "day": 366}
 """The highest number that a period can have."""
@@ -22,21 +23,21 @@ Numbered = Mapping[int, tuple[int, int]]
 
 def first_days(numbered: Numbered, unit: str, weeks: str | None) -> Dates:
     """The first day of each period. The two numberings put week 53 in different years, which often settles it."""
-    systems = [weeks or "cdc"] if weeks or unit != "week" else ["cdc", "iso"]
-    readings: dict[str, Dates] = {system: {} for system in systems}
     if all(number <= PER_YEAR[unit] for _, number in numbered.values()):
         check_years(numbered, unit)
+    systems = [weeks or "cdc"] if weeks or unit != "week" else ["cdc", "iso"]
+    readings: dict[str, Dates] = {system: {} for system in systems}
     for row, (year, number) in numbered.items():
-        numbering = f" in the {' or '.join(map(str.upper, readings))} numbering" * (unit == "week")
+        if not number:
+            raise DataError(f"Row {row}: the {unit} is not a whole number from 1 up. Check the row.")
+        numbering = f" in the {' or '.join(map(str.upper, readings))} numbering" if unit == "week" else ""
         for system in list(readings):
             try:
                 readings[system][row] = _first_day(year, number, unit, system)
             except (ValueError, OverflowError):
                 del readings[system]
         if not readings:
-            other = ", or pass unit='week' if these are weeks" * (unit == "month" and 12 < number < 53)
-            if not number:
-                raise DataError(f"Row {row}: the {unit} is not a whole number from 1 up. Check the row.")
+            other = ", or pass unit='week' if these are weeks" if unit == "month" and number < 53 else ""
             raise DataError(f"Row {row}: {year} has no {unit} {number}{numbering}. Check the row{other}.")
     spacings = {system: days_since_first(days) for system, days in readings.items()}
     if len(readings) == 1 or spacings["cdc"] == spacings["iso"]:
@@ -56,7 +57,7 @@ def _first_day(year: int, number: int, unit: str, system: str) -> date:
         return first
     if unit in ("month", "quarter"):
         return date(year, number if unit == "month" else 3 * number - 2, 1)
-    first = date(year, 1, 1) + timedelta((number - 1) * (14 if unit == "fortnight" else 1))
+    first = date(year, 1, 1) + timedelta((number - 1) * DAYS_IN[unit])
     if first.year != year:
         raise ValueError
     return first
@@ -70,8 +71,10 @@ def check_years(numbered: Numbered, unit: str) -> None:
     for rows in ([*numbered], [*numbered][::-1] if len(numbered) > 2 else []):
         steps = {(a, b): (numbered[b][1] - numbered[a][1]) % PER_YEAR[unit] for a, b in pairwise(rows)}
         short = [pair for pair, step in steps.items() if 0 < step <= min(PER_YEAR[unit] / 4, 14)]
-        runs_on = 4 * len(short) >= 3 * len(steps) and (len(short) > 2 or {1, 2} & {*steps.values()})
-        for earlier, row in short if runs_on else ():
+        # The numbers run on if most steps are short. Of one or two steps, that may be chance.
+        if len(short) < 0.75 * len(steps) or (len(short) <= 2 and not {1, 2} & {*steps.values()}):
+            continue
+        for earlier, row in short:
             (last_year, last), (year, number) = numbered[earlier], numbered[row]
             is_at_the_turn = unit == "week" and year == last_year + 1 and (last, number) in ((52, 53), (1, 2))
             if (number < last and year == last_year) or is_at_the_turn:
@@ -125,19 +128,22 @@ def after_the_point(texts: Column, are_periods: bool) -> Numbered | None:
 
     A spreadsheet drops the last zero of 2020.10, so the neighbours of 2020.1 must tell which it is.
     """
-    if not all(re.fullmatch(r"\d{4}\.(0?[1-9]|[1-5]\d)", text) for text in texts.values()):
+    if not all(re.fullmatch(r"\d{4}\.([0-5]\d|[1-9])", text) for text in texts.values()):
         return None
-    written, padded = (
-        {row: (int(t[:4]), int(t[5:].ljust(k, "0"))) for row, t in texts.items()} for k in (1, 2)
-    )
-    is_padded = written == padded or any(text[5] == "0" for text in texts.values())
-    for reading in [padded] if is_padded else [written, padded]:
-        runs = [b in ((a[0], a[1] + 1), (a[0] + 1, 1)) for a, b in pairwise(sorted(reading.values()))]
-        if (are_periods and is_padded) or (runs and (2 * sum(runs) > len(runs) if is_padded else all(runs))):
+    written = {row: (int(text[:4]), int(text[5:])) for row, text in texts.items()}
+    padded = {row: (int(text[:4]), int(text[5:].ljust(2, "0"))) for row, text in texts.items()}
+    if written == padded or any(text[5] == "0" for text in texts.values()):
+        return padded if are_periods or _share_in_sequence(padded) > 1 / 2 else None
+    for reading in (written, padded):
+        if _share_in_sequence(reading) == 1:
             return reading
     if are_periods:
         row = next(row for row in texts if written[row] != padded[row])
-        raise DataError(
-            f"Row {row}: {quoted(texts[row])} may have lost a last zero. Write each time like 2020-05."
-        )
+        raise DataError(f"Row {row}: {quoted(texts[row])} may have lost a last zero. Write it like 2020-05.")
     return None
+
+
+def _share_in_sequence(numbered: Numbered) -> float:
+    """The share of the periods that follow the one before without a gap."""
+    pairs = list(pairwise(sorted(numbered.values())))
+    return sum(later in ((year, n + 1), (year + 1, 1)) for (year, n), later in pairs) / max(len(pairs), 1)

@@ -112,9 +112,9 @@ class Selection:
             if (layout.across or len(differing) > 1) and not names_counts("".join(layout.header[k : k + 1]))
         ]
         if len(layout.time) == 1 and not looks_like_date(one[min(times)]):
-            parts = "".join(f"({layout.name(min(times))}, {layout.name(k)})" for k in codes[:1] if not names)
-            example = f"date={parts}" if parts and "year" in layout.time else ""
-            fault += f" If the time is in other columns, or in several, name them with {example or 'date='}."
+            is_part = "year" in layout.time and codes and not names
+            example = f"({layout.name(min(times))}, {layout.name(codes[0])})" if is_part else ""
+            fault += f" If the time is in other columns, or in several, name them with date={example}."
         if not (names or codes):
             return DataError(
                 f"{fault} Keep one row for each: delete one, or add them up. "

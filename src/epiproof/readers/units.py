@@ -32,13 +32,14 @@ _ENDING = "s?(?:number|num|no|nr|index|iso|ofyear|ofmonth|since.*|after.*|epidem
 _HEADERS = {
     unit: re.compile(f"(?:{_QUALIFIER}){{0,2}}(?:{names}){_ENDING}") for unit, names in _NAMES.items()
 }
+"""The headers that hold nothing but a time, by their letters alone. Such a column is found without ``date=``."""
 
 _STEMS = {
     "day": r"week ?day|day of (the )?week|\b\w*tag\b|day|日(?!期)|天"
     r"|\b(d|doy|dpi|julian|tage|giorni|dagen|день|dzień)\b",
     "fortnight": "fortnight|bi ?week|双周",
     "week": r"week|woche|周(?!期)|週|\b(w|ew|weken|settimane)\b",
-    "month": r"month|monat|月|\b(mesi|meses|maanden)\b",
+    "month": r"month|monat|月|\b(mesi|meses|maanden|mth|ym|yearmon|yrmon?|yyyy ?mm)\b",
     "quarter": "quarter|季度",
     "year": r"year|annual|jahr|年|\banni\b",
     "hour": r"hour|stunde|小时|\b(h|hr|hora|heure)s?\b",
@@ -50,22 +51,23 @@ _MENTION = re.compile(
 )
 _OTHER_UNIT = re.compile(
     r"\b([2-9]|1[0-4]|two|three|four|half|semi) ?(day|week|month|year)|\bbi ?month|半|halb"
-    r"|(week|month) ?(start|end|begin|commenc)"
+    r"|(week|month) ?(start|end|begin|commenc)|\btime s\b|\b(sec|min|minute|seconds|generation)s?\b"
 )
-"""A four-week period is no week, and the start of a week may be numbered in days."""
-_FREQUENCY = re.compile(r"\b(\w+ly|annual|(per|in|by) \w+)\b|每.")
+"""A four-week period is no week, the start of a week may be numbered in days, and "time (s)" is not "times"."""
+_FREQUENCY = re.compile(r"\b(\w+ly|annual|(per|in|by|time|units?)( in)? \w+)\b|每.")
 _LONGEST_HEADER = 200
-
-
-def unit_of(header: str) -> str | None:
-    """The unit that a header names, or "time" or "date", if it names nothing else."""
-    letters = "".join(filter(str.isalpha, header[:_LONGEST_HEADER].casefold()))
-    return next((unit for unit, names in _HEADERS.items() if names.fullmatch(letters)), None)
 
 
 def _words(text: str) -> str:
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", text[:_LONGEST_HEADER])
     return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced)).casefold()
+
+
+def unit_of(header: str) -> str | None:
+    """The unit that a header names, or "time" or "date", if it names nothing else."""
+    letters = "".join(filter(str.isalpha, header[:_LONGEST_HEADER].casefold()))
+    unit = next((unit for unit, names in _HEADERS.items() if names.fullmatch(letters)), None)
+    return None if unit == "time" and _OTHER_UNIT.search(_words(header)) else unit
 
 
 def unit_in(header: str) -> str | None:

@@ -57,8 +57,8 @@ def sheets(path: Path) -> list[Table]:
 
     try:
         if zipfile.is_zipfile(path):
-            _check_unpacked_size(path)
             with zipfile.ZipFile(path) as archive:
+                _check_unpacked_size(archive)
                 parts = {"xl/workbook.xml", "content.xml"} & set(archive.namelist())
                 settings = b"".join(map(archive.read, parts))
         else:
@@ -93,23 +93,22 @@ def _merged_in_ods(content: bytes) -> dict[str, Ranges]:
     return merged
 
 
-def _check_unpacked_size(path: Path) -> None:
+def _check_unpacked_size(archive: zipfile.ZipFile) -> None:
     """One stray cell in a far corner would make the library allocate all the cells up to it."""
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise DataError(f"The workbook unpacks to over {MAX_BYTES // 10**6} MB. Save the sheet as CSV.")
-        for name in (name for name in archive.namelist() if "worksheets/" in name):
-            width = height = 0
-            with archive.open(name) as member:
-                while text := member.read(CHUNK) + member.readline(200):
-                    filled = re.findall(rb'\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>', text)
-                    for letters in {letters for letters, _ in filled}:
-                        width = max(width, sum((c - 64) * 26**k for k, c in enumerate(letters[::-1])))
-                    height = max([height, *(int(row) for _, row in filled)])
-            if width * height > MAX_CELLS:
-                raise DataError(
-                    f"A sheet spans {height:,} rows and {width:,} columns. Delete stray cells, or save it as CSV."
-                )
+    if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+        raise DataError(f"The workbook unpacks to over {MAX_BYTES // 10**6} MB. Save the sheet as CSV.")
+    for name in (name for name in archive.namelist() if "worksheets/" in name):
+        width = height = 0
+        with archive.open(name) as member:
+            while text := member.read(CHUNK) + member.readline(200):
+                filled = re.findall(rb'\br="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>', text)
+                for letters in {letters for letters, _ in filled}:
+                    width = max(width, sum((c - 64) * 26**k for k, c in enumerate(letters[::-1])))
+                height = max([height, *(int(row) for _, row in filled)])
+        if width * height > MAX_CELLS:
+            raise DataError(
+                f"A sheet spans {height:,} rows and {width:,} columns. Delete stray cells, or save it as CSV."
+            )
 
 
 def _sheet_rows(sheet: Any, ranges: Ranges, copied: set[tuple[int, int]]) -> Iterator[Row]:
