@@ -21,6 +21,10 @@ KINDS = {
     },
     "a seasonal rule": {"rules": {"beta": "0.0005*(1 + 0.5*cos(2*pi*time/7))"}},
     "a piecewise rule": {"rules": {"beta": "piecewise(0.0001, time > 9 && time < 21, 0.0006)"}},
+    "pieces for a species from 0 up": {"rules": {"gamma": "piecewise(0.1, I >= 0 && I < 50, 0.2, I >= 50)"}},
+    "pieces around a day": {
+        "rules": {"gamma": "piecewise(0.1, abs(time - 5) <= 2, 0.2, time > 7 || time < 3)"}
+    },
     "a rate rule": {"rates": {"beta": "-0.05*beta"}},
     "initial assignments": {"starts": {"beta": "2.5*gamma/(S + I)", "S": "2000 - I"}},
     "events on a parameter": {
@@ -75,6 +79,12 @@ def test_a_delay_is_read(read):
         ({"rules": {"beta": "gamma", "gamma": "beta"}}, "through itself"),
         ({"rules": {"beta": "piecewise(1, time < 5)"}}, "undefined in some cases"),
         ({"rules": {"beta": "piecewise(1, S > 5, 2, S < 4)"}}, "undefined in some cases"),
+        (
+            {"rules": {"beta": "piecewise(1, gamma >= 0)"}, "rates": {"gamma": "-1"}},
+            "undefined in some cases",
+        ),
+        ({"starts": {"beta": "gamma", "gamma": "beta"}}, "through itself"),
+        ({"starts": {"room": "S"}, "by_amount": ["S"], "fixed": ["S"]}, "through itself"),
         ({"rules": {"beta": "ln(-1)", "gamma": "piecewise(1, beta > 0, 2)"}}, "no finite real number"),
         ({"level": (3, 2), "rules": {"gamma": "delay(rateOf(S), 1)"}}, "A delay holds rateOf"),
         ({"level": (3, 2), "events": [("time > 1", {"R": "rateOf(S)"})]}, "rateOf is not read"),
@@ -119,6 +129,7 @@ def test_a_delay_reads_the_past_of_states_rules_and_events(read, more, expected)
         {"starts": {"S": "1000*beta"}, "rules": {"beta": "1 + sin(time)"}},
         {"starts": {"gamma": "1 + time"}},
         {"rules": {"room": "exp(time)"}},
+        {"starts": {"S": "R", "R": "beta", "beta": "1 + time"}},
     ],
 )
 def test_a_history_that_changes_in_time_is_refused(read, more):

@@ -1,5 +1,7 @@
 """A model at other parameter values is that of a file which holds them, or it is refused by name."""
 
+import copy
+import json
 import os
 import pickle
 import random
@@ -76,7 +78,7 @@ def test_other_values_give_the_run_of_the_edited_file(read, seed):
         old, new = ({name: rng.choice(values) for name, values in CHOICES.items()} for _ in range(2))
         if isinstance(run(read, text(old)), dict):
             break
-    if "room" not in read(text(old))[0].parameters:
+    if "would not follow" in str(run(read, text(old), room=7)):
         new["room"] = old["room"]
     changes = {name: value for name, value in new.items() if value != old[name]}
     found, expected = run(read, text(old), **changes), run(read, text(new))
@@ -124,10 +126,48 @@ def test_a_run_that_starts_later_has_the_settings_of_earlier_events(seeded):
 
 def test_the_size_that_converts_a_constant_species_cannot_change(read):
     model, initial = read(sbml({"x": 0, "B": 6}, {}, {"B -> x": "B"}, size=2, fixed=["B"], by_amount=["B"]))
-    assert model.parameters == {"B": 3} and model.value("room") == 2
-    assert ep.simulate(model.at(B=4), initial, [0, 1])["x"][-1] == pytest.approx(2)
-    with pytest.raises(ep.ModelError, match="'room'"):
+    assert model.parameters == {"B": 3, "room": 2}
+    assert ep.simulate(model.at(B=4, room=2), initial, [0, 1])["x"][-1] == pytest.approx(2)
+    with pytest.raises(ep.ModelError, match=r"B was computed from room.* room = 1"):
         ep.sweep(model, initial, [0, 1], {"room": [1, 2]})
+
+
+def with_total(size=1, **starts):
+    """x' = -x/N, where N is the total at time 0, and the file gives amounts."""
+    starts |= {"N": "x + y"}
+    more = {"size": size, "by_amount": ["x", "y"], "starts": starts, "rates": {"x": "-x/N"}}
+    return sbml({"x": 6, "y": 2}, {"N": 0, "seed": 4}, {}, **more)
+
+
+@pytest.mark.parametrize("size", [1, 0.1, 1e-23])
+def test_a_total_of_initial_amounts_is_a_parameter(read, size):
+    model, initial = read(with_total(size))
+    assert model.parameters == pytest.approx({"room": size, "N": 8 / size, "seed": 4})
+    assert ep.simulate(model.at(N=2), initial, [0, 1])["x"][-1] == pytest.approx(6 / size * np.exp(-0.5))
+    with pytest.raises(ep.ModelError, match="N was computed from room"):
+        model.at(room=2 * size)
+
+
+def test_a_total_follows_a_parameter_in_the_initial_values(read):
+    model, initial = read(with_total(y="seed"))
+    assert ep.simulate(model.at(seed=14), initial, [0, 20])["x"][-1] == pytest.approx(6 / np.e)
+
+
+def test_a_constant_that_names_the_size_follows_it(read):
+    model, _ = read(sbml({"x": 6}, {"N": 0}, {"x ->": "x/N"}, starts={"N": "room*x"}))
+    assert model.at(room=3).value("N") == 18
+
+
+@pytest.mark.parametrize("copied", [dict, copy.deepcopy, lambda initial: pickle.loads(pickle.dumps(initial))])
+def test_a_copy_of_the_initial_values_follows_the_parameters(seeded, copied):
+    model, initial = seeded
+    assert ep.simulate(model.at(seed=8), copied(initial), [0, 1])["I"][0] == 16
+
+
+def test_a_plain_number_among_the_initial_values_stays(seeded):
+    model, initial = seeded
+    assert ep.simulate(model.at(seed=8), {**initial, "I": 3}, [0, 1])["I"][0] == 3
+    assert json.loads(json.dumps(initial)) == {"I": 10}
 
 
 LIMITED = [

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiproof.errors import ModelError
-from epiproof.model import Model
+from epiproof.model import Model, piecewise
+from epiproof.parser import FUNCTIONS
 from epiproof.readers.sbml.mathml import CLOCK, UNDEFINED
 
 BEFORE, AT, AFTER = -1, 0, 1
@@ -39,40 +40,22 @@ class RestrictedModel(Model):
             raise ModelError(f"{message} This is so at {values}.")
 
 
-class Turn(NamedTuple):
-    """A comparison that changes its truth at ``time``."""
-
-    time: sp.Expr
-    holds_later: bool
-    holds_at_time: bool
-
-    def truth(self, time: sp.Expr, side: int) -> sp.Basic:
-        """Whether the comparison holds just before, at or just after ``time``."""
-        counts_as_later = side == AFTER or (side == AT and self.holds_at_time == self.holds_later)
-        is_later = time - self.time >= 0 if counts_as_later else time - self.time > 0
-        return is_later if self.holds_later else ~is_later
-
-
-class Timeline(NamedTuple):
-    """A condition whose comparisons are linear in time, so that it can change only where one of them turns."""
-
-    condition: sp.Basic
-    turns: Mapping[sp.Basic, Turn]
-
-    def times(self) -> list[sp.Expr]:
-        """The distinct times of the turns, which may be negative."""
-        return list(dict.fromkeys(turn.time for turn in self.turns.values()))
-
-    def truth(self, time: sp.Expr, side: int) -> sp.Basic:
-        """Whether the condition holds just before, at or just after ``time``."""
-        return self.condition.xreplace({k: turn.truth(time, side) for k, turn in self.turns.items()})
+def close(x: sp.Expr, y: sp.Expr) -> sp.Basic:
+    """Whether ``x`` equals ``y`` but for round-off."""
+    return FUNCTIONS["abs"](x - y) <= FUNCTIONS["abs"](y) / 10**12
 
 
 class Requirements:
-    """Collects what must hold of the parameters. ``value`` evaluates a formula at the file's own."""
+    """Collects what must hold of the parameters.
 
-    def __init__(self, value: Callable[[sp.Basic], sp.Basic], changing: set[sp.Symbol]) -> None:
-        self.value, self.changing = value, changing
+    ``value`` evaluates a formula at the file's own. ``changing`` are the ids that change, and ``signed`` those of
+    them that may become negative.
+    """
+
+    def __init__(
+        self, value: Callable[[sp.Basic], sp.Basic], changing: set[sp.Symbol], signed: set[sp.Symbol]
+    ) -> None:
+        self.value, self.changing, self.signed = value, changing, signed
         self.messages: dict[sp.Basic, str] = {}
 
     def add(self, condition: sp.Basic, message: str) -> None:
@@ -82,35 +65,20 @@ class Requirements:
         if condition != sp.true:
             self.messages.setdefault(condition, message)
 
-    def timeline(self, condition: sp.Basic, message: str) -> Timeline:
-        """``message`` is for a condition that is not linear in time."""
-        turns = {}
-        timed = (each for each in condition.atoms(sp.Rel) if each.has(CLOCK))
-        for comparison in sorted(timed, key=sp.default_sort_key):
-            margin = comparison.gts - comparison.lts
-            slope = margin.diff(CLOCK)
-            if slope.has(CLOCK) or any(each.has(CLOCK) for each in margin.atoms(sp.Rel)):
-                raise ModelError(message)
-            rises = bool(self.value(slope > 0))
-            self.add(slope > 0 if rises else slope < 0, f"{message} The factor {slope} must keep its sign.")
-            time = -margin.xreplace({CLOCK: sp.S.Zero}) / slope
-            turns[comparison] = Turn(time, rises, isinstance(comparison, sp.Le | sp.Ge))
-        return Timeline(condition, turns)
-
     def completed(self, formula: sp.Basic, what: str) -> sp.Basic:
         """Each piecewise term with no ``otherwise`` ends in its last piece, if the pieces leave no interval out."""
         message = f"In {what}, a piecewise term is undefined in some cases. Give it an <otherwise>."
 
         def complete(term: sp.Piecewise) -> sp.Expr:
             pieces = term.args[:-1]
-            gap = sp.to_nnf(~sp.Or(*(condition for _, condition in pieces)))
+            gap = sp.to_nnf(~sp.Or(*(piecewise(piece).cond for piece in pieces)))
             variables = gap.free_symbols & {CLOCK, *self.changing}
             if len(variables) > 1 or gap.has(UNDEFINED, AppliedUndef):
                 raise ModelError(message)
-            # A state is followed like the time, from 0 to either side.
-            for direction in (CLOCK, -CLOCK) if variables - {CLOCK} else (CLOCK,):
-                line = self.timeline(gap.xreplace(dict.fromkeys(variables, direction)), message)
-                for time in (sp.S.Zero, *line.times()):
+            # A state is followed like the time, from 0 to each side that it can reach.
+            for direction in (CLOCK, -CLOCK) if variables & self.signed else (CLOCK,):
+                line = Timeline(gap.xreplace(dict.fromkeys(variables, direction)), self, message)
+                for time in (sp.S.Zero, *line.times):
                     self.add(~((time >= 0) & line.truth(time, AFTER)), message)
             return sp.Piecewise(*pieces[:-1], (pieces[-1][0], True))
 
@@ -118,3 +86,33 @@ class Requirements:
         if formula.has(UNDEFINED):
             raise ModelError(message)
         return formula
+
+
+class Timeline:
+    """A condition whose comparisons are linear in time, so that it can change only at the ``times`` where one turns.
+
+    Any other condition is refused with ``message``.
+    """
+
+    def __init__(self, condition: sp.Basic, required: Requirements, message: str) -> None:
+        self.condition = condition
+        self.turns: dict[sp.Rel, tuple[sp.Expr, int]] = {}
+        """For each comparison, the time of its turn and the side on which it holds."""
+        for comparison in sp.ordered(each for each in condition.atoms(sp.Rel) if each.has(CLOCK)):
+            margin = comparison.gts - comparison.lts
+            slope = margin.diff(CLOCK)
+            if slope.has(CLOCK) or any(each.has(CLOCK) for each in margin.atoms(sp.Rel)):
+                raise ModelError(message)
+            holds = AFTER if required.value(slope > 0) else BEFORE
+            required.add(holds * slope > 0, f"{message} The factor {slope} must keep its sign.")
+            self.turns[comparison] = -margin.xreplace({CLOCK: sp.S.Zero}) / slope, holds
+        self.times = list(dict.fromkeys(time for time, _ in self.turns.values()))
+
+    def truth(self, time: sp.Expr, side: int) -> sp.Basic:
+        """Whether the condition holds just before, at or just after ``time``."""
+        truths = {}
+        for comparison, (turn, holds) in self.turns.items():
+            includes_turn = isinstance(comparison, sp.Le | sp.Ge) if side == AT else side == holds
+            early, late = (turn, time) if holds == AFTER else (time, turn)
+            truths[comparison] = late - early >= 0 if includes_turn else late - early > 0
+        return self.condition.xreplace(truths)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from epiproof.errors import ModelError
-from epiproof.readers.sbml.validity import Screen, refuse_errors
+from epiproof.readers.sbml.validity import refuse_errors, screen
 
 MAX_BYTES = 10_000_000
 
@@ -19,7 +19,7 @@ _DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")
 def open_document(path: str | os.PathLike[str]) -> Any:
     """The file as a ``libsbml.SBMLDocument`` that holds a model, in SBML's core alone."""
     text = read_text(path)
-    Screen().check(text)
+    screen(text)
     try:
         import libsbml
     except ImportError:

@@ -15,12 +15,9 @@ import sympy as sp
 
 from epiproof.errors import ModelError
 from epiproof.parser import FUNCTIONS
-from epiproof.readers.sbml.conditions import AFTER, AT, BEFORE
+from epiproof.readers.sbml.conditions import AFTER, AT, BEFORE, Timeline, close
 from epiproof.readers.sbml.mathml import CLOCK, RATE, equal
 from epiproof.readers.sbml.quantities import Quantities
-
-SIMULTANEOUS = sp.Rational(1, 10**12)
-"""Times that differ by this share or less may be one time, parted by round-off."""
 
 
 class Firing(NamedTuple):
@@ -121,26 +118,24 @@ class Events:
         self, trigger: sp.Basic, was_true: bool, name: str
     ) -> Iterator[tuple[sp.Expr, sp.Basic]]:
         """Each time at which ``trigger`` may turn true, with the condition on the constants under which it does."""
-        line = self.file.required.timeline(
-            trigger,
-            f"The trigger of event {name} is not linear in time. Write it as a comparison such as time >= 30.",
+        message = (
+            f"The trigger of event {name} is not linear in time. Write it as a comparison such as time >= 30."
         )
+        line = Timeline(trigger, self.file.required, message)
         if not was_true:
             yield sp.S.Zero, line.truth(sp.S.Zero, AT)
-        times = line.times()
-        for k, time in enumerate(times):
+        for k, time in enumerate(line.times):
             before, at, after = (line.truth(time, side) for side in (BEFORE, AT, AFTER))
             rises = ((time > 0) & at & ~before) | ((time >= 0) & after & ~at)
-            yield time, sp.And(rises, *(~equal(time, earlier) for earlier in times[:k]))
+            yield time, sp.And(rises, *(~equal(time, earlier) for earlier in line.times[:k]))
 
     def _refuse_race(self, first: Firing, second: Firing) -> None:
         """Two events at one time must give the same result in either order."""
         both_write = any(first.values[x] != second.values[x] for x in {*first.values} & {*second.values})
         are_parallel = first.time == second.time and {first.event, second.event} <= self._reads_early
         if both_write or (not are_parallel and (_reads(first, second) or _reads(second, first))):
-            coincide = FUNCTIONS["abs"](first.time - second.time) <= SIMULTANEOUS * first.time
             self.file.required.add(
-                ~(first.condition & second.condition & coincide),
+                ~(first.condition & second.condition & close(second.time, first.time)),
                 f"The events {first.event} and {second.event} act at one time, and their order or priority "
                 "matters. That is not read. Give them different times, or merge them into one event.",
             )
@@ -158,8 +153,9 @@ class Events:
         latest_first = [firing for firing in reversed(self.firings) if name in firing.values]
         pieces = []
         for k, firing in enumerate(latest_first):
-            # Other parameter values may put the firings in another order.
-            overtaken = (_has_fired(other) & (other.time > firing.time) for other in latest_first[k + 1 :])
+            # Other parameter values may put the firings in another order, but none before time 0.
+            others = (other for other in latest_first[k + 1 :] if other.time != 0)
+            overtaken = (_has_fired(other) & (other.time > firing.time) for other in others)
             pieces.append((firing.values[name], sp.to_nnf(_has_fired(firing) & ~sp.Or(*overtaken))))
         # SymPy would join neighbours of one value in conjunctive form, which grows exponentially.
         joined = [

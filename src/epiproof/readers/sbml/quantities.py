@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import sympy as sp
@@ -44,7 +46,6 @@ class Quantities:
         self.volumes: dict[str, sp.Symbol] = {}
         self._written_out: dict[str, sp.Expr] = {}
         self._starts: dict[str, sp.Expr] = {}
-        self._histories: dict[sp.Symbol, sp.Expr] = {}
         self._values: dict[sp.Symbol, sp.Expr] = {}
         self._pending: list[str] = []
         for species in model.getListOfSpecies():
@@ -77,7 +78,8 @@ class Quantities:
         while found := {name for name, x in sizes.items() if x.has(CLOCK, *self.changing)} - self.diluted:
             self.diluted |= found
             self.changing |= set(map(sp.Symbol, found))
-        self.required = Requirements(self.value, self.changing)
+        signed = {x for x in self.changing if model.getSpecies(x.name) is None}
+        self.required = Requirements(self.value, self.changing, signed)
 
     def known(self, name: str) -> str:
         """``name``, if the file declares it."""
@@ -175,7 +177,8 @@ class Quantities:
         """``formula`` with the assignment rules and kinetic laws in place of their ids, and delays on ids alone."""
         names = {self.known(symbol.name) for symbol in formula.free_symbols if not symbol.is_Dummy}
         for name in sorted(names & self.assigned.keys() - self._written_out.keys()):
-            self._written_out[name] = self._through(name, self.written_out, self.assigned[name])
+            with self._defining(name):
+                self._written_out[name] = self.written_out(self.assigned[name])
         rules = {sp.Symbol(name): self._written_out[name] for name in names & {*self.assigned}}
         return check_size(replaced([formula], rules)[0]).replace(DELAY, _earlier)
 
@@ -186,8 +189,13 @@ class Quantities:
         return check_size(replaced([formula], {x: self.start(x.name) for x in constants})[0])
 
     def _delayed(self, symbol: sp.Symbol, delay: sp.Expr) -> sp.Expr:
-        volume = self.volumes.get(symbol.name, sp.S.One)
-        if self._history(symbol).has(CLOCK) or self._history(volume).has(CLOCK):
+        """The past of an id. Initial assignments hold before time 0 too, so none that it rests on may hold the time."""
+        sources, found = set(), {symbol}
+        while found:
+            sources |= found
+            formulas = [known.get(x.name, 0) for x in found for known in (self.initial, self.volumes)]
+            found = self.written_out(sp.Tuple(*formulas)).free_symbols - sources
+        if CLOCK in sources:
             raise ModelError(
                 f"A delay reads {symbol} before time 0, where its initial assignment or its compartment changes "
                 "in time. Only a constant history is read. Write that formula without the time."
@@ -197,45 +205,38 @@ class Quantities:
     def start(self, name: str) -> sp.Expr:
         """The value of an id at time 0, in terms of the parameters. A parameter stands for itself."""
         if name not in self._starts:
-            self._starts[name] = self._at_zero(sp.Symbol(name), name)
+            self._starts[name] = sp.Symbol(name) if self._is_parameter(name) else self.definition(name)
         return self._starts[name]
 
-    def _at_zero(self, formula: sp.Expr, name: str) -> sp.Expr:
-        value = self._history(formula).xreplace({CLOCK: sp.S.Zero})
-        return self.required.completed(value, f"the initial value of {name}")
-
-    def _history(self, formula: sp.Expr) -> sp.Expr:
-        """``formula`` at and before time 0, where the initial assignments hold, in the parameters and the time."""
-        formula = self.written_out(formula)
-        if formula.has(RATE):
-            raise ModelError("An initial value depends on rateOf, which is not read there. Give a number.")
-        formula = formula.replace(DELAY, self._delayed).replace(DELAY, lambda symbol, _: symbol)
-        before = {x: self._before(x) for x in formula.free_symbols if not x.is_Dummy}
-        return check_size(replaced([formula], before)[0])
-
-    def _before(self, symbol: sp.Symbol) -> sp.Expr:
-        if symbol not in self._histories:
-            formula = symbol
-            if symbol in self.changing or symbol.name in self.initial:
-                formula = self._through(symbol.name, self._history, self._source(symbol.name))
-            at_zero = formula.xreplace({CLOCK: sp.S.Zero})
-            is_parameter = symbol not in self.changing and not at_zero.free_symbols
-            self._histories[symbol] = formula - at_zero + symbol if is_parameter else formula
-        return self._histories[symbol]
-
-    def _source(self, name: str) -> sp.Expr:
-        if (source := self.initial.get(name, self.declared[name])) is None:
-            raise ModelError(f"{name} has no value in the file. Give it one.")
-        return source
+    def _is_parameter(self, name: str) -> bool:
+        """Whether a constant rests on no other, but for sizes that convert between amounts and concentrations."""
+        if sp.Symbol(name) in self.changing:
+            return False
+        if name not in self.initial:
+            return True
+        named = self.written_out(self.initial[name]).free_symbols
+        return all(
+            self.model.getCompartment(x.name) and x not in named for x in self.definition(name).free_symbols
+        )
 
     def definition(self, name: str) -> sp.Expr:
-        """What the file gives as a parameter's value. That of a species may hold its compartment's size."""
-        return self._at_zero(self._source(name), name)
+        """The value that the file assigns to an id or states for it, in terms of other parameters."""
+        if (formula := self.initial.get(name, self.declared[name])) is None:
+            raise ModelError(f"{name} has no value in the file. Give it one.")
+        if (formula := self.written_out(formula)).has(RATE):
+            raise ModelError("An initial value depends on rateOf, which is not read there. Give a number.")
+        formula = formula.replace(DELAY, self._delayed).replace(DELAY, lambda symbol, _: symbol)
+        with self._defining(name):
+            starts = {x: self.start(x.name) for x in formula.free_symbols if not x.is_Dummy}
+        formula = check_size(replaced([formula], starts | {CLOCK: sp.S.Zero})[0])
+        return self.required.completed(formula, f"the initial value of {name}")
 
     def value(self, formula: sp.Basic) -> sp.Basic:
         """The exact value of a formula of the parameters, at the file's own."""
         for x in formula.free_symbols - self._values.keys():
-            self._values[x] = self._through(x.name, self.value, self.definition(x.name))
+            definition = self.definition(x.name)
+            with self._defining(x.name):
+                self._values[x] = self.value(definition)
         return formula.xreplace(self._values)
 
     def number(self, formula: sp.Expr, what: str) -> sp.Expr:
@@ -245,15 +246,15 @@ class Quantities:
             raise ModelError(f"{what} has no finite real value at the start. Check its formula.")
         return value if value.is_Rational else exact_number(float(value), what)
 
-    def _through(self, name: str, evaluate: Any, formula: sp.Expr) -> sp.Expr:
+    @contextmanager
+    def _defining(self, name: str) -> Iterator[None]:
         if name in self._pending:
             raise ModelError(
                 f"{name} is defined through itself, which SBML forbids. Remove the circular definition."
             )
         self._pending.append(name)
-        value = evaluate(formula)
+        yield
         self._pending.pop()
-        return value
 
 
 def _earlier(formula: sp.Expr, delay: sp.Expr) -> sp.Expr:

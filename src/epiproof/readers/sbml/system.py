@@ -12,7 +12,7 @@ from epiproof import budget
 from epiproof.errors import ModelError, UndecidedError
 from epiproof.model import InitialValue, Model, exact_number, piecewise
 from epiproof.parser import TIME
-from epiproof.readers.sbml.conditions import RestrictedModel
+from epiproof.readers.sbml.conditions import RestrictedModel, close
 from epiproof.readers.sbml.document import open_document
 from epiproof.readers.sbml.events import Events
 from epiproof.readers.sbml.mathml import CLOCK, DELAY, RATE, Formulas
@@ -95,19 +95,18 @@ class _System:
         used = {x.name for formula in formulas for x in formula.free_symbols}
         valued = {name for name in self.constants if file.declared[name] is not None or name in file.initial}
         kept = [name for name in self.constants if name in valued | used and name not in derived]
-        # A constant species may be converted between amount and concentration. The size that did so stays fixed.
-        sizes = {x: file.number(x, x.name) for name in kept for x in file.definition(name).free_symbols}
-        helpers |= {name: sizes[sp.Symbol(name)] for name in kept if sp.Symbol(name) in sizes}
-        parameters = {name: file.number(sp.Symbol(name), name) for name in kept if name not in helpers}
+        parameters = {name: file.number(sp.Symbol(name), name) for name in kept}
         for name, formula in derived.items():
-            file.number(formula, name)
+            file.number(formula, name)  # This raises unless it is finite.
+        sizes = self.fixed_sizes(kept)
+        starts = {name: formula.xreplace(sizes) for name, formula in starts.items()}
         numbers = [float(file.number(formula, name)) for name, formula in starts.items()]
 
         # An id `t` would hide the time, so where both are needed it becomes `t_`.
         is_timed = any(formula.has(CLOCK) for formula in formulas)
         spare = next(name for name in ("t" + "_" * k for k in range(1, 99)) if name not in file.declared)
         names = {"t": spare} if is_timed else {}
-        symbols = {CLOCK: TIME} | {sp.Symbol(old): sp.Symbol(new) for old, new in names.items()} | sizes
+        symbols = {CLOCK: TIME} | {sp.Symbol(old): sp.Symbol(new) for old, new in names.items()}
         # SymPy's constants print like an id E or pi, so beside one they are numbers.
         symbols |= {c: exact_number(float(c), "") for c in (sp.E, sp.pi) if str(c) in file.declared}
 
@@ -115,8 +114,7 @@ class _System:
             return {names.get(name, name): value.xreplace(symbols) for name, value in values.items()}
 
         events = [(time.xreplace(symbols), renamed(jump)) for time, jump in events]
-        conditions = ((x.xreplace(symbols), message) for x, message in file.required.messages.items())
-        requirements = tuple(each for each in conditions if each[0] != sp.true)
+        requirements = tuple((x.xreplace(symbols), message) for x, message in file.required.messages.items())
         kind = RestrictedModel if requirements else Model
         model = kind(renamed(equations), renamed(parameters), infected, renamed(helpers), events=events)
         if isinstance(model, RestrictedModel):
@@ -125,6 +123,18 @@ class _System:
             name: InitialValue(value, formula) if formula.free_symbols else value
             for (name, formula), value in zip(renamed(starts).items(), numbers, strict=True)
         }
+
+    def fixed_sizes(self, parameters: Iterable[str]) -> dict[sp.Symbol, sp.Expr]:
+        """The sizes that went into a parameter's value, which would not follow them. They must keep their own."""
+        sizes = {}
+        for name in parameters:
+            for size in self.file.definition(name).free_symbols:
+                sizes[size] = self.file.number(size, size.name)
+                message = (
+                    f"{name} was computed from {size}, and would not follow it. Change {size} in the file."
+                )
+                self.file.required.add(close(size, sizes[size]), message)
+        return sizes
 
     def rate(self, name: str) -> sp.Expr:
         """The derivative of a state. A concentration in a growing volume is diluted."""
@@ -167,7 +177,7 @@ class _System:
         states = (name for name in self.states if formula.has(sp.Symbol(name)))
         return formula.diff(CLOCK) + sp.Add(*(formula.diff(sp.Symbol(x)) * self.rate(x) for x in states))
 
-    def finished(self, formula: sp.Expr, settings: Mapping[str, sp.Expr], what: str) -> sp.Expr:
+    def finished(self, formula: sp.Expr, settings: Mapping[str, sp.Expr], name: str) -> sp.Expr:
         """``formula`` in states, parameters and the time alone."""
 
         def delayed(symbol: sp.Symbol, delay: sp.Expr) -> sp.Expr:
@@ -175,5 +185,5 @@ class _System:
             return past.xreplace({CLOCK: CLOCK - delay})
 
         formula = self.file.reduced(formula).replace(RATE, self.derivative).replace(DELAY, delayed)
-        formula = formula.xreplace({sp.Symbol(name): value for name, value in settings.items()})
-        return self.file.required.completed(formula, what)
+        formula = formula.xreplace({sp.Symbol(each): value for each, value in settings.items()})
+        return self.file.required.completed(formula, f"the formula for {name}")

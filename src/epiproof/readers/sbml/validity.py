@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 from typing import Any
+from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from epiproof.errors import ModelError
@@ -57,70 +57,47 @@ def _invalid(line: int, cause: str) -> ModelError:
     return ModelError(f"Line {line} is not valid SBML: {cause}. Correct it, or export the file again.")
 
 
-@dataclass
-class _Element:
-    tag: str
-    attributes: dict[str, str]
-    is_read: bool
-    """False in notes and annotations."""
-    text: str = ""
-    parts: int = 0
+def screen(text: str) -> None:
+    """Refuse what must not reach libSBML: entities, deep nesting, and what it would misread with no error."""
+    parser, tree = expat.ParserCreate(), TreeBuilder()
+    path: list[Element] = []
 
-
-class Screen:
-    """Refuses what must not reach libSBML: entities, deep nesting, and what it would misread with no error."""
-
-    def __init__(self) -> None:
-        self.open: list[_Element] = []
-        self.parser = parser = expat.ParserCreate()
-        parser.StartDoctypeDeclHandler = _refuse_doctype
-        parser.StartElementHandler = self._enter
-        parser.EndElementHandler = self._leave
-        parser.CharacterDataHandler = self._add_text
-        parser.CommentHandler = lambda _: self._add_text(" ")
-
-    def check(self, text: str) -> None:
-        """Raise unless ``text`` is plain XML of SBML's kind, with well-formed numbers and formulas."""
-        try:
-            self.parser.Parse(text, True)
-        except expat.ExpatError as error:
-            raise ModelError(
-                f"The file is not SBML, as it is not whole XML: {error}. Export it again."
-            ) from None
-
-    def _enter(self, tag: str, attributes: dict[str, str]) -> None:
-        name = tag.rpartition(":")[2]
-        if not self.open and name != "sbml":
+    def enter(tag: str, attributes: dict[str, str]) -> None:
+        path.append(tree.start(tag.rpartition(":")[2], attributes))
+        if path[0].tag != "sbml":
             raise ModelError(f"The file is not SBML: it starts with <{tag[:40]}>. Export the model as SBML.")
-        if len(self.open) == MAX_DEPTH:
+        if len(path) > MAX_DEPTH:
             raise ModelError(f"The file nests deeper than the limit of {MAX_DEPTH}. Simplify its formulas.")
-        is_read = name not in ("notes", "annotation", "annotation-xml") and all(
-            e.is_read for e in self.open[-1:]
-        )
-        if self.open:
-            self.open[-1].parts += 1
-            self._add_text(f"<{name}/>")
-        self.open.append(_Element(name, attributes, is_read))
 
-    def _add_text(self, text: str) -> None:
-        if self.open and self.open[-1].tag == "cn":
-            self.open[-1].text += text
+    def leave(_: str) -> None:
+        element = tree.end(path[-1].tag)
+        if not any(each.tag in ("notes", "annotation", "annotation-xml") for each in path):
+            _refuse_misread(element, path[0].get("level"), parser.CurrentLineNumber)
+        path.pop()
 
-    def _leave(self, _: str) -> None:
-        element, line = self.open.pop(), self.parser.CurrentLineNumber
-        if not element.is_read:
-            return
-        for name, value in element.attributes.items() if _VALUED.fullmatch(element.tag) else ():
-            if name in _ATTRIBUTES and not re.fullmatch(_ATTRIBUTES[name], value):
-                raise _invalid(line, f'<{element.tag}> cannot have {name}="{value[:40]}"')
-        is_level_1 = bool(self.open) and self.open[0].attributes.get("level") == "1"
-        if is_level_1 and (name := element.attributes.get("name", "")).lower() in _LEVEL_1_CONSTANTS:
-            raise ModelError(f"In Level 1, the name {name!r} would be read as a constant. Rename it.")
-        if element.parts > _MOST_PARTS.get(element.tag, element.parts):
-            raise _invalid(line, f"MathML's <{element.tag}> has too many elements in it")
-        kind = element.attributes.get("type", "real")
-        if element.tag == "cn" and not (kind in _NUMBERS and re.fullmatch(_NUMBERS[kind], element.text)):
-            raise _invalid(line, f"{element.text.strip()[:40]!r} is no number of MathML's type {kind[:40]!r}")
+    parser.StartDoctypeDeclHandler = _refuse_doctype
+    parser.StartElementHandler, parser.EndElementHandler = enter, leave
+    parser.CharacterDataHandler = tree.data
+    parser.CommentHandler = lambda _: tree.data(" ")
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise ModelError(f"The file is not SBML, as it is not whole XML: {error}. Export it again.") from None
+
+
+def _refuse_misread(element: Element, level: str | None, line: int) -> None:
+    for name, value in element.items() if _VALUED.fullmatch(element.tag) else ():
+        if name in _ATTRIBUTES and not re.fullmatch(_ATTRIBUTES[name], value):
+            raise _invalid(line, f'<{element.tag}> cannot have {name}="{value[:40]}"')
+    if level == "1" and (name := element.get("name", "")).lower() in _LEVEL_1_CONSTANTS:
+        raise ModelError(f"In Level 1, the name {name!r} would be read as a constant. Rename it.")
+    if len(element) > _MOST_PARTS.get(element.tag, len(element)):
+        raise _invalid(line, f"MathML's <{element.tag}> has too many elements in it")
+    if element.tag == "cn":
+        kind = element.get("type", "real")
+        text = (element.text or "") + "".join(f"<{part.tag}/>{part.tail or ''}" for part in element)
+        if kind not in _NUMBERS or not re.fullmatch(_NUMBERS[kind], text):
+            raise _invalid(line, f"{text.strip()[:40]!r} is no number of MathML's type {kind[:40]!r}")
 
 
 def _refuse_doctype(name: str, *_: object) -> None:
