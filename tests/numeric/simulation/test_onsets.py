@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
+from scipy.special import gammainc
 
 import epiproof as ep
 
@@ -111,6 +112,71 @@ def test_a_loss_by_a_root_is_infinitely_stiff_at_zero(power, q):
     ]
     values = from_zero(chain(f"t^{power} - x0^q", "U^q - V^q", 2), {"q": q}, [0, 3])
     np.testing.assert_allclose(values[:, 1], expected, rtol=1e-8)
+
+
+FLICKERING = {
+    "exp(t) - 1 - t": lambda t: math.expm1(t) - t,
+    "1 - exp(-t)*(1 + t + t^2/2)": lambda t: gammainc(3, t),
+    "t - tanh(t)": lambda t: t - math.tanh(t),
+}
+
+
+@pytest.mark.parametrize("source", FLICKERING)
+@pytest.mark.parametrize("length", [1, 3])
+def test_a_source_whose_round_off_flickers_about_zero(source, length):
+    def rates(t, x):
+        return [FLICKERING[source](t), *np.abs(x[:-1]) ** 2.5]
+
+    expected = solve_ivp(rates, (0, 3), np.zeros(length), "DOP853", rtol=1e-12, atol=1e-22).y[:, -1]
+    values = from_zero(chain(source, "U^h", length), {"h": 2.5}, [0, 3])
+    np.testing.assert_allclose(values[:, 1], expected, rtol=1e-8)
+
+
+def drained(source):
+    """x' = source - sqrt(x) at t = 31. What came before t = 26 is forgotten by then."""
+    run = solve_ivp(
+        lambda t, x: source(t) - np.sqrt(abs(x)), (26, 31), [1e-6], "LSODA", rtol=1e-12, atol=1e-20
+    )
+    return run.y[0, -1]
+
+
+@pytest.mark.parametrize("pulse", ["1 + tanh(t - 30)", "exp(-(t - 30)^2)"])
+def test_a_root_drains_a_state_behind_a_flat_source(pulse):
+    values = from_zero({"x": f"{pulse} - sqrt(x)"}, {}, np.linspace(0, 31, 32))
+    assert values[0, -1] == pytest.approx(drained(PULSES[pulse]), rel=1e-8)
+
+
+def test_the_advice_for_a_root_that_is_too_steep_works():
+    with pytest.raises(ep.ConvergenceError, match=r"x\*\(abs\(x\) \+ 1e-12\)\^\(q - 1\)"):
+        from_zero({"x": "1 + tanh(t - 30) - x^0.25"}, {}, [0, 400])
+    values = from_zero({"x": "1 + tanh(t - 30) - x*(abs(x) + 1e-12)^(0.25 - 1)"}, {}, [0, 900])
+    assert values[0, 1] == pytest.approx(16, rel=1e-8)
+
+
+def test_growth_from_a_faint_seed_is_not_passed_off_as_accurate():
+    with pytest.raises(ep.ConvergenceError):
+        from_zero({"a": "t - tanh(t)", "I": "1e-60 + 2*I*(1 - I)"}, {}, [0, 69])
+
+
+def test_a_root_of_a_product_that_begins_in_underflow():
+    values = from_zero({"a": "1", "b": "a^6", "c": "a*b^6", "d": "sqrt(b*c)"}, {}, [0, 2])
+    assert values[3, 1] == pytest.approx(2**26.5 / 26.5 / math.sqrt(44 * 7**7), rel=1e-8)
+
+
+@pytest.mark.parametrize("h", [0.5, 3, 12])
+def test_a_delayed_feedback_loop_from_zero(h):
+    def rates(t, x):
+        m, e, p = np.maximum(x, 0)
+        return [1 / (1 + max(past(t - 2)[2], 0) ** h) - m / 3, m**h / (1 + m**h) - e / 3, e**h - p / 3]
+
+    past, expected = (lambda t: np.zeros(3)), np.zeros(3)
+    for start in range(0, 10, 2):
+        run = solve_ivp(
+            rates, (start, start + 2), expected, "DOP853", dense_output=True, rtol=1e-11, atol=1e-18
+        )
+        past, expected = run.sol, run.y[:, -1]
+    equations = {"m": "1/(1 + p(t - 2)^h) - m/3", "e": "m^h/(1 + m^h) - e/3", "p": "e^h - p/3"}
+    np.testing.assert_allclose(from_zero(equations, {"h": h}, [0, 10])[:, 1], expected, rtol=1e-8)
 
 
 def test_tiny_states_keep_their_accuracy_beside_an_onset_and_after_a_pulse():

@@ -123,7 +123,9 @@ def _any(conditions: Sequence[sp.Expr]) -> sp.Expr:
 class Listing:
     """Assignments that work out formulas, each shared part once."""
 
-    def __init__(self, inputs: Mapping[sp.Expr, str]) -> None:
+    def __init__(self, inputs: Mapping[sp.Expr, str], trusts_zero: bool = True) -> None:
+        self.trusts_zero = trusts_zero
+        """Whether a forcing that has cancelled to zero is taken to stay there, and to stir up no noise."""
         self.lines: list[str] = []
         self.names: dict[sp.Expr, str] = dict(inputs)
         self._moving = {symbol for symbol, name in inputs.items() if not name.startswith("p")}
@@ -201,9 +203,8 @@ class Listing:
             return size(f)
         if f.is_Add:
             total = self._sum([bound(term) for term in self._terms(f)])
-            # A forcing that has cancelled to zero stays there, and stirs up no noise.
             is_forcing = self._states.isdisjoint(f.free_symbols)
-            return f"{size(signum(f))} * ({total})" if is_forcing else total
+            return f"{size(signum(f))} * ({total})" if is_forcing and self.trusts_zero else total
         if isinstance(f, pick):
             return f"pick({self.value(f.args[0])}, {bound(f.args[1])}, {bound(f.args[2])})"
         slopes: list[tuple[sp.Expr, str]] = []
@@ -224,7 +225,7 @@ class Listing:
             # Near a pole the noise would excuse any error, and a step could pass through it.
             has_pole = self.value(side(-f.exp, 0, 0, 0)) if f.is_Pow and not f.exp.is_negative else "1.0"
             inherited = [f"pick({has_pole}, min({each}, 1e10 * {size(f)}), {each})" for each in inherited]
-        underflow = [repr(sys.float_info.min)] if f.is_Pow or isinstance(f, sp.exp) else []
+        underflow = [repr(sys.float_info.min)] if isinstance(f, sp.Mul | sp.Pow | sp.exp) else []
         return " + ".join([size(f), *inherited, *underflow])
 
 

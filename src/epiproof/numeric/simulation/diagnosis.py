@@ -11,6 +11,7 @@ import numpy as np
 from epiproof.errors import ConvergenceError
 from epiproof.formatting import as_text
 from epiproof.model import Array, Model
+from epiproof.numeric.simulation.primitives import FAINT
 from epiproof.numeric.simulation.state import TERMS, UNDERFLOW, Run
 from epiproof.numeric.simulation.system import System
 
@@ -26,7 +27,7 @@ def breakdown(model: Model, run: Run, rates: Array, initial: Array) -> Convergen
         pace = np.nan_to_num(run.slope / run.y, nan=0.0, posinf=0.0, neginf=0.0)
     sizes, when = np.abs(run.y), f"t = {run.t0 + run.now:.6g}"
     fastest = int(sizes.argmax() if sizes.max() > 1e100 else np.abs(pace).argmax())
-    has_soared = pace[fastest] * run.now > 1e9 and sizes[fastest] > 1e3 * abs(initial[fastest])
+    has_soared = pace[fastest] * run.now > 1e9 and sizes[fastest] > 1e3 * abs(initial[fastest]) + FAINT
     if sizes.max() > 1e100 or has_soared:
         problem = f"The solution blows up near {when}: {model.states[fastest]} grows without bound"
         remedy = "Check the signs in its equation, or stop before that time."
@@ -37,7 +38,10 @@ def breakdown(model: Model, run: Run, rates: Array, initial: Array) -> Convergen
         problem = (
             f"The step size tends to zero at {when}: {model.states[run.worst]} changes too fast to follow"
         )
-        remedy = "Look for a blow-up, or a denominator that reaches zero."
+        remedy = (
+            "Look for a blow-up, or a denominator that reaches zero. If a root x^q drains a state x that is near "
+            "zero, write it as x*(abs(x) + 1e-12)^(q - 1)."
+        )
     return ConvergenceError(f"{problem} (there {_state(model, run)}). {remedy}")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 
@@ -13,6 +14,7 @@ from epiproof.numeric.simulation import diagnosis, dop853, native, onset, radau,
 from epiproof.numeric.simulation.codegen import evaluator
 from epiproof.numeric.simulation.history import History
 from epiproof.numeric.simulation.overflow import may_overflow
+from epiproof.numeric.simulation.primitives import FAINT
 from epiproof.numeric.simulation.state import FLOOR, Run, resolution
 from epiproof.numeric.simulation.storage import make_room, new_run
 from epiproof.numeric.simulation.system import System, system
@@ -41,22 +43,40 @@ def solve(
     kept: list[int],
     advance: Callable[[float], None],
 ) -> Array:
-    """One run at the parameter values ``p``, with a row for each kept state. ``advance`` is told of progress."""
+    """One run at the parameter values ``p``, with a row for each kept state. ``advance`` is told of progress.
 
-    def driver(equations: System) -> Driver:
-        return Driver(model, equations, new_run(model, equations, p, history, t, rtol, kept), advance)
+    A run that stalls is tried again, with care for overflow and for delayed onsets. If it stalls while a state is
+    faint, the last try is lenient with the states that start at zero, until they reach the size ``FAINT``. It
+    counts only if they do, and if a run with a coarser tolerance agrees.
+    """
 
-    first = driver(system(model))
+    def driver(equations: System, tolerance: float = rtol, is_wary: bool = True) -> Driver:
+        run = new_run(model, equations, p, history, t, tolerance, kept)
+        run.is_wary = is_wary
+        return Driver(model, equations, run, advance)
+
+    latest = driver(system(model), is_wary=False)
     try:
-        return first.finish()
-    except ConvergenceError:
-        careful = first.run.stuck and any(map(may_overflow, model.flat.rhs))
-        has_stalled = first.run.stuck or first.slow_steps > PATIENCE
-        if not careful and not (has_stalled and first.run.lag_count):
-            raise
-    second = driver(system(model, careful=careful))
-    second.run.is_wary = True
-    return second.finish()
+        return latest.finish()
+    except ConvergenceError as error:
+        failure = error
+    careful = latest.run.stuck and any(map(may_overflow, model.flat.rhs))
+    if careful or (latest.has_stalled() and latest.run.lag_count):
+        latest = driver(system(model, careful=careful))
+        try:
+            return latest.finish()
+        except ConvergenceError as error:
+            failure = error
+    if latest.has_stalled() and (np.abs(latest.run.y) < FAINT).any():
+        lenient = system(model, careful=careful, lenient=True)
+        fine, coarse = driver(lenient), driver(lenient, 10 * rtol)
+        with contextlib.suppress(ConvergenceError):
+            values = fine.finish()
+            allowed = 100 * rtol * np.abs(values).max(axis=1, keepdims=True) + FAINT
+            has_risen = not fine.run.y[fine.run.floor > FLOOR].any()
+            if has_risen and (np.abs(values - coarse.finish()) <= allowed).all():
+                return values
+    raise failure
 
 
 class Driver:
@@ -82,6 +102,10 @@ class Driver:
             self._jump(event)
         self._run_to(self.span)
         return self.run.out
+
+    def has_stalled(self) -> bool:
+        """Whether the steps have become too short to go on."""
+        return self.run.stuck or self.slow_steps > PATIENCE
 
     def _events(self) -> list[tuple[float, Event]]:
         run, events = self.run, self.model.events
@@ -195,7 +219,7 @@ class Driver:
         run, old = self.run, self.system
         if run.last_switch in old.sliding:
             return False
-        new = system(self.model, (*old.sliding, run.last_switch), old.careful)
+        new = system(self.model, (*old.sliding, run.last_switch), old.careful, old.lenient)
         if new.sliding == old.sliding:
             return False
         self.system = new
@@ -225,28 +249,10 @@ class Driver:
             raise diagnosis.breakdown(
                 self.model, run, rates if np.isfinite(run.slope).all() else run.slope, self.initial
             )
-        is_fed = (dies_out & (rates > 0)).any()
-        if is_fed:
-            self._balance(t, ahead, sides, hop)
         run.y[:] = ahead[: run.n]
         run.orders[run.last] = 1
         _skip(run, hop)
         self._restart()
-        if is_fed:
-            self._use_implicit(True)
-
-    def _balance(self, t: float, ahead: Array, sides: Array, hop: float) -> None:
-        """A state with a source and a root for its loss is infinitely stiff at zero, and never dies out.
-
-        Each state that is zero in ``ahead`` takes a backward Euler step, found by bisection of its logarithm.
-        """
-        run = self.run
-        for i in np.flatnonzero(ahead[: run.n] == 0):
-            low, high = FLOOR, run.y[i] + hop * self.system.rates_at(t, ahead, run.p, sides)[i]
-            while high > low * (1 + 1e-13):
-                ahead[i] = middle = math.sqrt(low) * math.sqrt(high)
-                is_below = middle < run.y[i] + hop * self.system.rates_at(t, ahead, run.p, sides)[i]
-                low, high = (middle, high) if is_below else (low, middle)
 
 
 def _skip(run: Run, hop: float) -> None:

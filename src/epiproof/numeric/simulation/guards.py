@@ -15,6 +15,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiproof.numeric.simulation.codegen import Cases, gross, pick, side
+from epiproof.numeric.simulation.overflow import has_high_power
 from epiproof.numeric.simulation.primitives import SLIDING
 from epiproof.parser import TIME
 
@@ -80,8 +81,8 @@ class Guarded:
         """The rate of change of ``f`` along solutions. It must hold no delayed term."""
         return f.diff(TIME) + sp.Add(*(f.diff(x) * rate for x, rate in rates.items() if f.has(x)))
 
-    def landmarks(self) -> list[Guard]:
-        """The guards on which the rates do not depend."""
+    def landmarks(self, lenient: bool = False) -> list[Guard]:
+        """The guards on which the rates do not depend. If ``lenient``, even a clock's speed counts as noisy."""
         marks: dict[sp.Expr, sp.Expr] = {}
         turning = [switch.gap for switch in self.switches if not switch.crossing_speeds]
         for f in (*self.rates.values(), *(switch.gap for switch in self.switches)):
@@ -92,7 +93,8 @@ class Guarded:
                         turning.append(argument)
         for f in dict.fromkeys(turning):
             if not f.has(*self.lagged) and self._states_in(speed := self.speed(f, self.rates)):
-                marks.setdefault(speed, side(speed, 0, 100 * self._band(speed), 0))
+                band = BAND * _finite(gross(speed)) if lenient else self._band(speed)
+                marks.setdefault(speed, side(speed, 0, 100 * band, 0))
         return [_guard(f"m{k}", f, formula) for k, (f, formula) in enumerate(marks.items())]
 
     def _marks(self, node: sp.Expr, argument: sp.Expr) -> dict[sp.Expr, sp.Expr]:
@@ -168,15 +170,11 @@ def _arguments(node: sp.Expr) -> Iterator[sp.Expr]:
     """What a function other than a polynomial is applied to, and the bases of the powers in that."""
     if node.is_Pow and not (node.exp.is_Integer and node.exp > 0):
         arguments = list(node.args)
-        if node.base.is_Add and len(node.base.args) == 2 and _is_steep(node.base):
+        if node.base.is_Add and len(node.base.args) == 2 and has_high_power(node.base):
+            # The knee of Hill's function is where the two terms are equal.
             arguments.append(node.base.args[0] - node.base.args[1])
     else:
         arguments = list(node.args) if node.is_Function and not isinstance(node, AppliedUndef | pick) else []
     for argument in arguments:
         yield argument
         yield from sorted((power.base for power in argument.atoms(sp.Pow)), key=sp.default_sort_key)
-
-
-def _is_steep(denominator: sp.Expr) -> bool:
-    """Whether it may hold a high power, as in Hill's function, whose knee is where its terms are equal."""
-    return any(not (power.exp.is_number and abs(power.exp) <= 8) for power in denominator.atoms(sp.Pow))

@@ -30,8 +30,12 @@ def without_overflow(f: sp.Expr) -> sp.Expr:
 
 def may_overflow(f: sp.Expr) -> bool:
     """Whether ``f`` holds an exponential, or a power that may be high."""
-    is_high = (not (power.exp.is_number and abs(power.exp) <= 8) for power in f.atoms(sp.Pow))
-    return bool(f.has(sp.exp, sp.sinh, sp.cosh)) or any(is_high)
+    return bool(f.has(sp.exp, sp.sinh, sp.cosh)) or has_high_power(f)
+
+
+def has_high_power(f: sp.Expr) -> bool:
+    """Whether ``f`` holds a power whose exponent is large, or is no plain number."""
+    return any(not (power.exp.is_number and abs(power.exp) <= 8) for power in f.atoms(sp.Pow))
 
 
 def _polar(f: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

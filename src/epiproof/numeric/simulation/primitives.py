@@ -5,9 +5,11 @@ The side of a condition is 1 where it holds, 0 where it fails, and ``UNKNOWN`` w
 
 from __future__ import annotations
 
-from math import inf, log, nan
+from math import inf, log, nan, pow
 
 UNKNOWN = 0.5
+FAINT = 1e-20
+"""A lenient run does not follow a state that rises from zero until it has this size. See ``driver.solve``."""
 SLIDING = 2.0
 """The side of a switch along which the solution slides."""
 
@@ -44,6 +46,17 @@ def finite(x: float) -> float:
 def radicand(x: float) -> float:
     """A state that has died out may end a little below zero, which must not make its root fail."""
     return 0.0 if x < 0 and x > -1e-250 else x
+
+
+def soft_power(x: float, exponent: float, drains: float) -> float:
+    """A power of a faint state, which may be noise of either sign. The browser has no use for it.
+
+    A root that drains the state is linear there, since its slope would be infinite.
+    """
+    if abs(x) >= FAINT:
+        return pow(x, exponent)
+    is_linear = drains == 1 and exponent > 0 and exponent < 1
+    return x * pow(FAINT, exponent - 1) if is_linear else pow(max(x, 0.0), exponent)
 
 
 def signum(x: float) -> float:

@@ -18,18 +18,6 @@ from epiproof.numeric.simulation.history import History, Initial
 from epiproof.parser import canonical
 from epiproof.progress import progress
 
-__all__ = [
-    "RTOL",
-    "Series",
-    "Solution",
-    "check_totals",
-    "checked_times",
-    "kept_states",
-    "real_array",
-    "simulate",
-    "solve",
-]
-
 RTOL = 1e-9
 """The relative accuracy aimed at, for each state separately."""
 RTOL_RANGE = (1e-13, 1e-2)

@@ -88,6 +88,8 @@ class Run:
 
     y: Vector
     """The state at the time ``now``."""
+    floor: Vector
+    """The absolute tolerance of each state: ``FLOOR``, or more while it is faint in a lenient run."""
     slope: Vector
     noise: Vector
     """A bound on the round-off in each rate."""
@@ -229,8 +231,8 @@ def evaluate(run: Run, offset: float, out: Vector) -> None:
 
 def allowed_error(run: Run, i: Count) -> float:
     """The local error that state ``i`` may have, apart from the round-off in its rate."""
-    size: float = max(abs(run.y[i]), abs(run.y_new[i]))
-    return run.tolerance * size + FLOOR
+    allowed: float = run.tolerance * max(abs(run.y[i]), abs(run.y_new[i])) + run.floor[i]
+    return allowed
 
 
 def note_error(run: Run, i: Count, error: float) -> None:

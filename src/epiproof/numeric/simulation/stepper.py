@@ -9,8 +9,10 @@ from __future__ import annotations
 from math import inf, sqrt
 
 from epiproof.numeric.simulation.onset import forgive_onset, limit_growth, spread_noise, unfreeze
+from epiproof.numeric.simulation.primitives import FAINT
 from epiproof.numeric.simulation.state import (
     EPSILON,
+    FLOOR,
     SMOOTH,
     TERMS,
     UNDERFLOW,
@@ -192,6 +194,8 @@ def accept(run: Run, crossing: float) -> None:
             run.underflow = True
         if run.y[i] == 0 and flushed(run.y_new[i]) != 0:
             run.last_jump = run.then
+        if abs(run.y_new[i]) > FAINT:
+            run.floor[i] = FLOOR
         run.y[i] = flushed(run.y_new[i])
         run.slope[i] = run.stages[0, i]
         run.restart = run.restart or run.y[i] != run.y_new[i]

@@ -14,7 +14,8 @@ from epiproof.model import Array, Model
 from epiproof.numeric.simulation import dop853, native
 from epiproof.numeric.simulation.codegen import evaluator
 from epiproof.numeric.simulation.history import History
-from epiproof.numeric.simulation.state import SMOOTH, TERMS, Run
+from epiproof.numeric.simulation.primitives import FAINT
+from epiproof.numeric.simulation.state import FLOOR, SMOOTH, TERMS, Run
 from epiproof.numeric.simulation.system import System
 
 STEP_SHARE, STEP_SHARE_WITH_DELAYS = 0.03, 0.003
@@ -84,6 +85,7 @@ def new_run(
         kept_count=len(kept),
         out=out,
         y=history.start.copy(),
+        floor=np.where((history.start == 0) & system.lenient, tolerance * FAINT, FLOOR),
         slope=np.zeros(n),
         noise=np.zeros(n),
         moved=np.zeros(n),

@@ -17,6 +17,7 @@ from epiproof.formatting import as_text
 from epiproof.model import Array, Model
 from epiproof.numeric.simulation import taylor
 from epiproof.numeric.simulation.codegen import evaluator
+from epiproof.numeric.simulation.driver import solve
 from epiproof.numeric.simulation.history import History, Initial
 from epiproof.numeric.simulation.solution import (
     RTOL,
@@ -26,7 +27,6 @@ from epiproof.numeric.simulation.solution import (
     checked_times,
     kept_states,
     real_array,
-    solve,
 )
 from epiproof.parser import canonical
 from epiproof.progress import progress

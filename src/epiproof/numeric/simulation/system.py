@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy as sp
@@ -32,9 +32,13 @@ class System:
         The switches along which a solution may slide. Those that allow it end up in the attribute.
     careful
         Whether to guard against overflow inside the rates.
+    lenient
+        Whether a forcing always counts as noisy, and powers are ``primitives.soft_power``.
     """
 
-    def __init__(self, model: Model, sliding: Sequence[int] = (), careful: bool = False) -> None:
+    def __init__(
+        self, model: Model, sliding: Sequence[int] = (), careful: bool = False, lenient: bool = False
+    ) -> None:
         flat, rates = model.flat, _conserving(model)
         used = set().union(*(f.free_symbols for f in rates))
         self.lags = [(d, i) for d, row in enumerate(flat.x[1:]) for i, term in enumerate(row) if term in used]
@@ -42,15 +46,16 @@ class System:
         lagged = [flat.x[d + 1][i] for d, i in self.lags]
         guarded = Guarded.of(dict(zip(flat.x[0], rates, strict=True)), lagged)
         self.sliding = tuple(k for k in sliding if guarded.let_slide(k))
-        self.careful = careful
+        self.careful, self.lenient = careful, lenient
         self.switches = guarded.switches
-        self.guards = [*guarded.switches, *guarded.landmarks()]
-        self.rates = list(guarded.rates.values())
+        self.guards = [*guarded.switches, *guarded.landmarks(lenient)]
+        powers = _soft_powers(guarded.rates) if lenient else {}
+        self.rates = [f.xreplace(powers) for f in guarded.rates.values()]
         self.inputs = codegen.inputs([*flat.x[0], *lagged], [*flat.p, BAND])
 
-    def _listing(self) -> codegen.Listing:
+    def _listing(self, trusts_zero: bool = True) -> codegen.Listing:
         sides = {guard.symbol: f"sides[{k}]" for k, guard in enumerate(self.guards)}
-        return codegen.Listing(self.inputs | sides)
+        return codegen.Listing(self.inputs | sides, trusts_zero)
 
     def _safe(self, f: sp.Expr) -> sp.Expr:
         return without_overflow(f) if self.careful else f
@@ -59,9 +64,9 @@ class System:
         """The code for the rates, on the given sides."""
         return self._listing().output(map(self._safe, self.rates))
 
-    def roundoff_lines(self) -> list[str]:
-        """The code for the noise in each rate."""
-        return self._listing().output(
+    def roundoff_lines(self, trusts_zero: bool = True) -> list[str]:
+        """The code for the noise in each rate. See ``codegen.Listing`` for the argument."""
+        return self._listing(trusts_zero).output(
             sp.Function("finite")(_NOISE * codegen.gross(self._safe(f))) for f in self.rates
         )
 
@@ -83,7 +88,7 @@ class System:
     @functools.cached_property
     def roundoff(self) -> Compiled:
         """The machine code of the noise in the rates."""
-        return codegen.compiled(self.roundoff_lines())[0]
+        return codegen.compiled(self.roundoff_lines(trusts_zero=not self.lenient))[0]
 
     def sides_at(self, t: float, x: Array, p: Array) -> Array:
         """The side of each guard, whatever went before."""
@@ -108,9 +113,18 @@ class System:
         return jacobian
 
 
-def system(model: Model, sliding: tuple[int, ...] = (), careful: bool = False) -> System:
+def system(
+    model: Model, sliding: tuple[int, ...] = (), careful: bool = False, lenient: bool = False
+) -> System:
     """The system of ``model``, built once for all its parameter values."""
-    return model.cached((System, sliding, careful), lambda: System(model, sliding, careful))
+    options = (sliding, careful, lenient)
+    return model.cached((System, *options), lambda: System(model, *options))
+
+
+def _soft_powers(rates: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    """The soft form of each power of a state that may be fractional."""
+    powers = (f for f in sp.Tuple(*rates.values()).atoms(sp.Pow) if f.base in rates and not f.exp.is_Integer)
+    return {f: sp.Function("soft_power")(*f.args, int(rates[f.base].has(f))) for f in powers}
 
 
 def _conserving(model: Model) -> list[sp.Expr]:
