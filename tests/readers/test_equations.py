@@ -48,6 +48,7 @@ def test_other_spellings_give_the_same_model(text):
         ("x' = -y\ny' = x\nx(0) = 1", r"y\(0\) = 0"),
         ("x1' = 1\nx1(0) = 1\nx₁(0) = 2", "x1 is given twice"),
         ("x' = -k*x\nk = 1·5", r"Line 2: .*1\.5 or 1\*5"),
+        ("x' = 1\ny' = 1\nx(0) = 1\ny(0) = 1 - x", r"y\(0\) depends on x. Write it with numbers"),
         ("x' = a\na = b\nb = a", "through itself"),
     ],
 )

@@ -84,7 +84,10 @@ def read_equations(text: str, infected: list[str] | None = None) -> tuple[Model,
 def _start(model: Model, name: str, formula: str) -> float:
     if _is_number(formula):
         return float(exact_number(formula, f"{name}(0)"))
-    return InitialValue(model.value(formula), model.expr(formula))
+    value = model.expr(formula)
+    if others := sorted({x.name for x in value.free_symbols} - model.parameters.keys()):
+        raise ModelError(f"{name}(0) depends on {others[0]}. Write it with numbers and parameters alone.")
+    return InitialValue(model.value(value), value)
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:

@@ -41,6 +41,8 @@ def random_file(rng):
         (rng.choice(TRIGGERS), rng.choice(JUMPS), rng.choice([None, None, "D"]), rng.random() < 0.5)
         for _ in range(rng.randrange(4))
     ]
+    # libRoadRunner fires an event at the close of a window that was open before time 0.
+    events = [(when, *rest, was and "&& time" not in when) for when, *rest, was in events]
     events += [("y < b - 1", {"y": "b - 1"}, None, True)] * (rng.random() < 0.25)
     species = {"x": 4, "y": 5, "B": 2}
     more = {key: [name for name in species if rng.random() < 0.25] for key in ("amounts", "by_amount")}

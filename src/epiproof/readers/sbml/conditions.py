@@ -19,7 +19,7 @@ BEFORE, AT, AFTER = -1, 0, 1
 class RestrictedModel(Model):
     """A model that stands for its file only at the parameter values that satisfy its ``requirements``."""
 
-    requirements: tuple[tuple[sp.Basic, str], ...] = ()
+    requirements: list[tuple[sp.Basic, str]]
     """Conditions on the parameters, each with the error's message."""
 
     def at(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:

@@ -127,7 +127,7 @@ class Quantities:
         for each in map(law.getParameter, range(law.getNumParameters())) if law else ():
             if each.getId() in local:
                 raise ModelError(f"The reaction {name} declares {each.getId()!r} twice. Rename one.")
-            local[each.getId()] = sp.Symbol(self._unused(f"{name}_{each.getId()}"))
+            local[each.getId()] = sp.Symbol(self.unused(f"{name}_{each.getId()}"))
             self._declare(local[each.getId()].name, _stated(each.isSetValue(), each.getValue()))
         self._declare(name, None)
         self.assigned[name] = self.formulas.number(law, f"the kinetic law of reaction {name}", local)
@@ -141,9 +141,10 @@ class Quantities:
                 if species in self.flows:
                     self.flows[species].append(change * sp.Symbol(name))
 
-    def _unused(self, name: str) -> str:
+    def unused(self, name: str) -> str:
+        """``name``, with underscores added until it is no id of the file."""
         is_taken = name in self.declared or self.model.getElementBySId(name) is not None
-        return self._unused(f"{name}_") if is_taken else name
+        return self.unused(f"{name}_") if is_taken else name
 
     def _stoichiometry(self, reference: Any, reaction: str) -> sp.Expr:
         if reference.isSetStoichiometryMath():

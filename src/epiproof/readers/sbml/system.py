@@ -95,34 +95,24 @@ class _System:
         used = {x.name for formula in formulas for x in formula.free_symbols}
         valued = {name for name in self.constants if file.declared[name] is not None or name in file.initial}
         kept = [name for name in self.constants if name in valued | used and name not in derived]
-        parameters = {name: file.number(sp.Symbol(name), name) for name in kept}
-        for name, formula in derived.items():
-            file.number(formula, name)  # This raises unless it is finite.
+        values = {name: file.number(file.start(name), name) for name in (*kept, *derived, *self.states)}
         sizes = self.fixed_sizes(kept)
-        starts = {name: formula.xreplace(sizes) for name, formula in starts.items()}
-        numbers = [float(file.number(formula, name)) for name, formula in starts.items()]
+        symbols = self.spelling(is_timed=any(formula.has(CLOCK) for formula in formulas))
 
-        # An id `t` would hide the time, so where both are needed it becomes `t_`.
-        is_timed = any(formula.has(CLOCK) for formula in formulas)
-        spare = next(name for name in ("t" + "_" * k for k in range(1, 99)) if name not in file.declared)
-        names = {"t": spare} if is_timed else {}
-        symbols = {CLOCK: TIME} | {sp.Symbol(old): sp.Symbol(new) for old, new in names.items()}
-        # SymPy's constants print like an id E or pi, so beside one they are numbers.
-        symbols |= {c: exact_number(float(c), "") for c in (sp.E, sp.pi) if str(c) in file.declared}
+        def renamed(named: Mapping[str, Any]) -> dict[str, Any]:
+            return {sp.Symbol(name).xreplace(symbols).name: x.xreplace(symbols) for name, x in named.items()}
 
-        def renamed(values: Mapping[str, Any]) -> dict[str, Any]:
-            return {names.get(name, name): value.xreplace(symbols) for name, value in values.items()}
-
+        parameters = renamed({name: values[name] for name in kept})
         events = [(time.xreplace(symbols), renamed(jump)) for time, jump in events]
-        requirements = tuple((x.xreplace(symbols), message) for x, message in file.required.messages.items())
-        kind = RestrictedModel if requirements else Model
-        model = kind(renamed(equations), renamed(parameters), infected, renamed(helpers), events=events)
+        kind = RestrictedModel if file.required.messages else Model
+        model = kind(renamed(equations), parameters, infected, renamed(helpers), events=events)
         if isinstance(model, RestrictedModel):
-            model.requirements = requirements
-        return model, {
-            name: InitialValue(value, formula) if formula.free_symbols else value
-            for (name, formula), value in zip(renamed(starts).items(), numbers, strict=True)
-        }
+            model.requirements = [(x.xreplace(symbols), text) for x, text in file.required.messages.items()]
+        initial = {}
+        for name, state in zip(self.states, model.states, strict=True):
+            value, formula = float(values[name]), starts[name].xreplace(sizes).xreplace(symbols)
+            initial[state] = InitialValue(value, formula) if formula.free_symbols else value
+        return model, initial
 
     def fixed_sizes(self, parameters: Iterable[str]) -> dict[sp.Symbol, sp.Expr]:
         """The sizes that went into a parameter's value, which would not follow them. They must keep their own."""
@@ -130,11 +120,18 @@ class _System:
         for name in parameters:
             for size in self.file.definition(name).free_symbols:
                 sizes[size] = self.file.number(size, size.name)
-                message = (
-                    f"{name} was computed from {size}, and would not follow it. Change {size} in the file."
-                )
-                self.file.required.add(close(size, sizes[size]), message)
+                cause = f"{name} was computed from {size}, and would not follow it."
+                self.file.required.add(close(size, sizes[size]), f"{cause} Change {size} in the file.")
         return sizes
+
+    def spelling(self, is_timed: bool) -> dict[sp.Expr, sp.Expr]:
+        """The model's symbol for the time, and replacements for what an id would be mistaken for."""
+        declared, symbols = self.file.declared, {CLOCK: TIME}
+        # An id `t` would hide the time, so where both are needed it becomes `t_`.
+        if is_timed:
+            symbols[sp.Symbol("t")] = sp.Symbol(self.file.unused("t_"))
+        # SymPy's constants print like an id E or pi, so beside one they are numbers.
+        return symbols | {c: exact_number(float(c), "") for c in (sp.E, sp.pi) if str(c) in declared}
 
     def rate(self, name: str) -> sp.Expr:
         """The derivative of a state. A concentration in a growing volume is diluted."""

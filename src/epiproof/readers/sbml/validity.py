@@ -39,7 +39,15 @@ _ATTRIBUTES = {
 _VALUED = re.compile(r"parameter|localParameter|compartment|species?(Reference)?|cn")
 _LEVEL_1_CONSTANTS = ("pi", "exponentiale", "true", "false")
 """libSBML reads these as constants in the formulas of Level 1, even where the file declares them."""
-_MOST_PARTS = {"math": 1, "piece": 2, "otherwise": 1, "bvar": 1, "degree": 1, "logbase": 1, "ci": 0}
+_TERM = "((apply|cn|ci|csymbol|piecewise|lambda|semantics|true|false|pi|exponentiale|infinity|notanumber) )"
+_PARTS = {
+    **dict.fromkeys(("math", "otherwise", "bvar", "degree", "logbase"), f"{_TERM}?"),
+    "apply": rf"(root degree |log logbase |\w+ ){_TERM}*",
+    "piecewise": "(piece )*(otherwise )?",
+    "piece": f"{_TERM}{{2}}",
+    **dict.fromkeys(("ci", "csymbol", "plus", "times", "and", "or", "xor"), ""),
+}
+"""The elements that may stand in each of MathML's, in order. libSBML drops or misplaces any others."""
 
 
 def refuse_errors(document: Any) -> None:
@@ -91,8 +99,11 @@ def _refuse_misread(element: Element, level: str | None, line: int) -> None:
             raise _invalid(line, f'<{element.tag}> cannot have {name}="{value[:40]}"')
     if level == "1" and (name := element.get("name", "")).lower() in _LEVEL_1_CONSTANTS:
         raise ModelError(f"In Level 1, the name {name!r} would be read as a constant. Rename it.")
-    if len(element) > _MOST_PARTS.get(element.tag, len(element)):
-        raise _invalid(line, f"MathML's <{element.tag}> has too many elements in it")
+    parts = "".join(f"{part.tag} " for part in element)
+    if element.tag in _PARTS and not re.fullmatch(_PARTS[element.tag], parts):
+        raise _invalid(
+            line, f"MathML's <{element.tag}> cannot hold {', '.join(parts.split()[:9]) or 'nothing'}"
+        )
     if element.tag == "cn":
         kind = element.get("type", "real")
         text = (element.text or "") + "".join(f"<{part.tag}/>{part.tail or ''}" for part in element)
