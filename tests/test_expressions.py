@@ -6,6 +6,7 @@ import random
 import pytest
 import sympy as sp
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 import epiproof as ep
 from epiproof.model import piecewise
@@ -67,6 +68,8 @@ def chain(form, length=25):
         ("{h}*{h}", 25, 10_000),
         ("{h}^2 + x", 25, 10_000),
         ("a*{h} + x", 300, 100),
+        ("1 - exp(-{h})", 25, 6),
+        ("a^{h}", 25, 6),
         ("{h} + {h}(t - a/{k}^9)", 25, 500),
     ],
 )
@@ -148,3 +151,22 @@ def test_nested_corners_are_simulated_and_solved(depth, kinds):
 def test_a_condition_may_join_a_state_and_a_parameter():
     (found,) = ep.equilibria(ep.Model({"x": "1 - x*(2 if x < 3 and a < 2 else 1)"}, {"a": 1}))
     assert found["x"] == pytest.approx(0.5)
+
+
+def test_deeply_nested_powers_of_a_parameter_have_their_equilibria():
+    def force(x):
+        value = x
+        for _ in range(32):
+            value = x * (value + 0.5) ** 0.99
+        return value
+
+    rates = {"S": "1 - 4*S*h32 - S", "x": "4*S*h32 - 2*x"}
+    model = ep.Model(rates, {"p": 0.99}, ["x"], chain("x*({h} + 0.5)^p", 32))
+    x = brentq(lambda x: 4 * (1 - 2 * x) * force(x) - 2 * x, 1e-6, 0.5, xtol=1e-14)
+    assert sorted(point["x"] for point in ep.equilibria(model)) == pytest.approx([0, x])
+
+
+def test_nested_exponents_are_all_taken_at_their_values():
+    rates = {"S": "1 - 4*S*h3 - S", "x": "4*S*h3 - 2*x"}
+    number = ep.r0(ep.Model(rates, {"p": 1}, ["x"], chain("{h}^p", 3)))
+    assert (number.value, number.disease_free["S"], number.provided) == (2, 1, (sp.Eq(sp.Symbol("p"), 1),))

@@ -5,8 +5,11 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import repeat
+from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
 from epiproof.errors import ModelError
 from epiproof.switches import rebuilt
@@ -20,6 +23,8 @@ MAX_DEPTH = 100
 """Operations inside one another, with the helpers written out."""
 MAX_POWER = 10_000
 """The product of the numerical exponents that stand inside one another, with the helpers written out."""
+MAX_TOWER = 6
+"""Exponentials, hyperbolic functions and exponents inside one another. SymPy's work multiplies with each."""
 DERIVED = 100
 """The factor by which a formula that is only evaluated, such as a derivative, may exceed these limits."""
 _EXACT_BITS, _EXACT_DEPTH, _DIGITS = 20_000, 6, 100
@@ -36,14 +41,16 @@ def check_size(formula: sp.Basic, factor: int = 1) -> sp.Expr:
 
 
 @functools.lru_cache(maxsize=2**14)
-def _extent(f: sp.Basic, factor: int) -> tuple[int, int, float]:
-    """The size, the depth and the power. The count ends at the first part that is past a limit."""
+def _extent(f: sp.Basic, factor: int) -> tuple[int, int, float, int]:
+    """The size, the depth, the power and the tower. The count ends at the first part that is past a limit."""
     if not f.args:
-        return 1, 0, 1
-    sizes, depths, powers = zip(*map(_extent, f.args, repeat(factor)), strict=True)
+        return 1, 0, 1, 0
+    sizes, depths, powers, towers = zip(*map(_extent, f.args, repeat(factor)), strict=True)
     size, depth, power = 1 + sum(sizes), max(depths) + isinstance(f, sp.Expr), max(powers)
     if f.is_Pow and f.exp.is_Number:
         power *= max(1, abs(float(f.exp)))
+    is_raised = isinstance(f, sp.exp | HyperbolicFunction) or (f.is_Pow and not f.exp.is_Number)
+    tower = max(*towers, towers[-1] + is_raised)
     if size * depth > factor * MAX_SIZE:
         raise _too_large(
             f"is too large: its {size} names, numbers and operations, times the depth {depth} of their "
@@ -53,7 +60,9 @@ def _extent(f: sp.Basic, factor: int) -> tuple[int, int, float]:
         raise _too_large(f"is nested deeper than the limit of {factor * MAX_DEPTH} operations")
     if power > factor * MAX_POWER:
         raise _too_large(f"has a power higher than the limit of {factor * MAX_POWER}")
-    return size, depth, power
+    if tower > factor * MAX_TOWER:
+        raise _too_large(f"has more exponentials inside one another than the limit of {factor * MAX_TOWER}")
+    return size, depth, power, tower
 
 
 def _too_large(problem: str) -> ModelError:
@@ -63,18 +72,38 @@ def _too_large(problem: str) -> ModelError:
     )
 
 
-def replaced(
-    formulas: Iterable[sp.Basic],
-    values: Mapping[sp.Expr, sp.Expr],
-    finish: Callable[[sp.Expr], sp.Expr] = lambda part: part,
-) -> list[sp.Expr]:
-    """Each formula with ``values`` in place of some parts. Every part around them goes through ``finish``."""
+def parts(formulas: Iterable[sp.Basic], kind: Any = sp.Basic) -> set[sp.Expr]:
+    """The distinct parts of that ``kind`` in the ``formulas``. A delayed state counts as one part."""
+    found: set[sp.Expr] = set()
+    level = set(formulas)
+    while level:
+        found |= level
+        level = {part for f in level if f.args and not isinstance(f, AppliedUndef) for part in f.args} - found
+    return {part for part in found if isinstance(part, kind)}
+
+
+def substitution(
+    values: Mapping[sp.Expr, sp.Expr], finish: Callable[[sp.Expr], sp.Expr] = lambda part: part
+) -> Callable[[sp.Expr], sp.Expr]:
+    """A function that puts ``values`` in place of some parts. Every part around them goes through ``finish``."""
 
     @functools.cache
     def new(f: sp.Basic) -> sp.Expr:
-        return values[f] if f in values else finish(rebuilt(f, [new(part) for part in f.args]))
+        if f in values:
+            return values[f]
+        arguments = list(map(new, f.args))
+        # SymPy is slow to find that a product with a factor of zero is zero.
+        if f.is_Mul and any(each is sp.S.Zero for each in arguments) and all(map(is_defined, arguments)):
+            return sp.S.Zero
+        return finish(rebuilt(f, arguments) if arguments else f)
 
-    return list(map(new, formulas) if values else formulas)
+    is_defined = functools.cache(lambda f: f.is_Symbol or not f.has(sp.nan, sp.zoo, sp.oo, -sp.oo))
+    return new if values else lambda formula: formula
+
+
+def replaced(formulas: Iterable[sp.Basic], values: Mapping[sp.Expr, sp.Expr]) -> list[sp.Expr]:
+    """Each formula with ``values`` in place of some parts."""
+    return list(map(substitution(values), formulas))
 
 
 def shortened(part: sp.Expr) -> sp.Expr:

@@ -236,8 +236,8 @@ class Model:
 
     def _read(self, formula: Formula, where: str) -> sp.Expr:
         try:
-            is_sympy = isinstance(formula, sp.Expr)
-            for constant in expressions.check_size(formula).atoms(sp.NumberSymbol) if is_sympy else ():
+            given = [expressions.check_size(formula)] if isinstance(formula, sp.Expr) else []
+            for constant in expressions.parts(given, sp.NumberSymbol):
                 if (name := str(constant)) in self.symbols and not formula.has(self.symbols[name]):
                     raise ModelError(
                         f"{name} is SymPy's constant {float(constant):.4g} here, not the declared {name}. "
@@ -287,20 +287,20 @@ class Model:
         known = ChainMap(extra, self.helpers, self.symbols)
         if isinstance(formula, str):
             return parse(formula, known, lambda name, time: self._at_time(known[name], time))
-        if expressions.check_size(formula, expressions.DERIVED).has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
+        parts = expressions.parts([expressions.check_size(formula, expressions.DERIVED)])
+        if not parts.isdisjoint([sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I]):
             raise ModelError(f"{formula} is not finite and real. For a state I, use sympy.Symbol('I').")
-        formula = formula.replace(sp.Heaviside, lambda x, *at_zero: step(x))
-        own = {n: exact_number(n, "A number") for n in formula.atoms(sp.Float)}
-        for term in formula.atoms(AppliedUndef):
+        if any(isinstance(part, sp.Heaviside) for part in parts):
+            return self.expr(formula.replace(sp.Heaviside, lambda x, *at_zero: step(x)), **extra)
+        own = {part: exact_number(part, "A number") for part in parts if part.is_Float}
+        for term in (part for part in parts if isinstance(part, AppliedUndef)):
             time = term.args[0].xreplace({s: TIME for s in term.free_symbols if s.name == TIME.name})
             time = self.expr(time - TIME) + TIME
             own[term] = self._at_time(known[_declared("state", term.name, known)], time)
             if own[term] is None:
                 raise unknown("state", term.name, self.states)
-        (present,) = expressions.replaced([formula], dict.fromkeys(formula.atoms(AppliedUndef), sp.Dummy()))
-        for symbol in present.free_symbols & formula.free_symbols:
-            own[symbol] = _named(symbol.name, known)
-        return expressions.replaced([formula], own)[0]
+        own |= {symbol: _named(symbol.name, known) for symbol in parts & formula.free_symbols}
+        return expressions.substitution(own)(formula)
 
     def printed(self, formula: str, /, **names: Formula) -> sp.Expr:
         """Like :meth:`expr`, and marks a formula as typed from a paper, never derived."""
@@ -324,7 +324,11 @@ class Model:
     @property
     def autonomous(self) -> bool:
         """Whether there is no event, and the rates depend on time through the states alone."""
-        return not self.events and not self.cached("timed", lambda: sp.Tuple(*self.flat.rhs).has(TIME))
+        return not self.events and not self.cached("timed", lambda: self._is_timed(*self.equations.values()))
+
+    def _is_timed(self, *formulas: sp.Expr) -> bool:
+        """Whether the time occurs in any of the ``formulas``, other than in a delayed state."""
+        return TIME.name not in self.symbols and TIME in expressions.parts(formulas)
 
     def require_autonomous(self, what: str) -> None:
         """Raise unless the model is autonomous. ``what`` names the call that needs this."""
@@ -334,7 +338,7 @@ class Model:
                 "Leave out the events, or use simulate or report."
             )
         if not self.autonomous:
-            timed = [name for name, rate in zip(self.states, self.flat.rhs, strict=True) if rate.has(TIME)]
+            timed = [name for name, rate in self.equations.items() if self._is_timed(rate)]
             raise ModelError(
                 f"{what} needs an autonomous model, but the equation for {timed[0]} depends on the time t. "
                 "Replace the changing rate by a constant parameter, or use simulate or report."
@@ -397,7 +401,7 @@ class Model:
         """The number that ``expr`` has at the model's parameter values and, if it needs one, at ``state``."""
         number = self.steady(self.expr(expr))
         for values in (self._replacements(state or {}), self._exact_values):
-            (number,) = expressions.replaced([number], values, expressions.shortened)
+            number = expressions.substitution(values, expressions.shortened)(number)
         if number.free_symbols:
             names = ", ".join(sorted(s.name for s in number.free_symbols))
             raise ModelError(f"{expr} depends on {names}. Pass their values in `state`.")
@@ -503,7 +507,7 @@ class _Frozen(dict[str, Any]):
 
 
 def _delays(formulas: Iterable[sp.Expr]) -> tuple[sp.Expr, ...]:
-    times = {term.args[0] for formula in formulas for term in formula.atoms(AppliedUndef)}
+    times = {term.args[0] for term in expressions.parts(formulas, AppliedUndef)}
     if len(times) > MAX_DELAYS:
         raise ModelError(
             f"There are {len(times)} different delays, and the limit is {MAX_DELAYS}. A delayed helper delays "

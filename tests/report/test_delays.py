@@ -126,3 +126,18 @@ def test_a_stage_that_the_history_cannot_fill_is_named():
     rates = {"J": "2*A - 2*exp(-1)*A(t - 2) - J/2", "A": "2*exp(-1)*A(t - 2) - A^2/2 - A*I", "I": "A*I - I"}
     text = str(ep.report(ep.Model(rates, {}, ["I"]), initial={"J": 1, "A": 2, "I": 0.1}, t_end=1))
     assert f"puts {8 * (1 - math.exp(-1)):.4g} into the stage J, which starts at 1" in text
+
+
+def vaccinated(start):
+    rates = {"S": "-v*S + v*S(t - w)", "V": "v*S - v*S(t - w)", "I": "b*S*I - I"}
+    return ep.report(ep.Model(rates, {"v": 0.05, "w": 20, "b": 0.5}, ["I"]), initial=start, t_end=20)
+
+
+def test_nobody_leaves_an_empty_stage_of_vaccination_before_its_length():
+    found = vaccinated({"S": 1, "V": 0, "I": 0.01})
+    assert found.course.final["V"] == approx(1 - math.exp(-1))
+
+
+def test_a_stage_that_fills_without_infection_leaves_the_history_constant():
+    found = vaccinated({"S": 1, "V": 0.5, "I": 0.01})
+    assert found.course.final["V"] == approx(0.5) and "This history puts 1 into the stage V" in repr(found)

@@ -6,8 +6,11 @@ so such a rate is differentiated from the side of the positive states.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,16 +18,20 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiproof import budget
-from epiproof.checker.algebra import summands
+from epiproof.checker.algebra import MAX_SUMMANDS
 from epiproof.errors import ModelError, UndecidedError
+from epiproof.expressions import parts, substitution
 from epiproof.model import Array, Model, piecewise
 from epiproof.parser import TIME
+from epiproof.switches import rebuilt
 
 ROUNDING = 1e-9
 """The relative tolerance below which a sum counts as zero, compared with the size of its terms."""
 
 _NUDGE = sp.Rational(1, 10**60)
 """The perturbation of a zero state that decides which branch of a piecewise rate applies."""
+_product = functools.lru_cache(maxsize=2**15)(sp.Mul)
+"""SymPy's own cache is too small for the entries of one matrix."""
 
 
 def is_singular(matrix: Array) -> bool:
@@ -40,16 +47,39 @@ def is_singular(matrix: Array) -> bool:
     return bool(condition > 1e13)
 
 
+def products(states: Set[sp.Symbol]) -> Callable[[sp.Expr], list[tuple[sp.Expr, ...]]]:
+    """A function that gives the factors of each of the ``summands`` of a formula, without multiplying them."""
+
+    @functools.cache
+    def expand(expr: sp.Expr) -> list[tuple[sp.Expr, ...]]:
+        if expr.is_Mul:
+            choices = list(map(expand, expr.args))
+            if math.prod(map(len, choices)) > MAX_SUMMANDS:
+                raise UndecidedError("The formulas grow too large for exact algebra.")
+            return [sum(choice, ()) for choice in product(*choices)]
+        if expr.is_Add and has_state(expr):
+            return [factors for term in expr.args for factors in expand(term)]
+        return [(expr,)]
+
+    @functools.cache
+    def has_state(expr: sp.Expr) -> bool:
+        return expr in states or any(map(has_state, expr.args))
+
+    return expand
+
+
 def settled(model: Model, expr: Any) -> Any:
     """``expr`` with the conditions and the powers of zero evaluated that the signs of the parameters decide."""
-    open_parts = expr.atoms(sp.Rel) | {power for power in expr.atoms(sp.Pow) if power.base == 0}
+    found = parts(expr.values() if expr.is_Matrix else [expr], (sp.Rel, sp.Pow))
+    open_parts = {part for part in found if part.is_Relational or part.base is sp.S.Zero}
     if not open_parts:
         return expr
     signs = {
         p: sp.Symbol(p.name, positive=True) for p in expr.free_symbols if model.parameters.get(p.name, 0) > 0
     }
     outcomes = {part: part.xreplace(signs) for part in open_parts}
-    return expr.xreplace({part: value for part, value in outcomes.items() if not value.free_symbols})
+    decided = {part: value for part, value in outcomes.items() if not value.free_symbols and value != part}
+    return settled(model, expr.xreplace(decided)) if decided else expr
 
 
 @dataclass(frozen=True)
@@ -80,8 +110,8 @@ class Copies:
 
     def plain(self, expr: sp.Expr) -> sp.Expr:
         """``expr`` with delayed states replaced by these symbols. A delay that the model lacks is taken as zero."""
-        expr = expr.xreplace(self.of_term)
-        return expr.xreplace({term: sp.Symbol(term.name) for term in expr.atoms(AppliedUndef)})
+        terms = parts([expr], AppliedUndef)
+        return expr.xreplace({term: self.of_term.get(term, sp.Symbol(term.name)) for term in terms})
 
     def delayed(self, expr: sp.Expr) -> sp.Expr:
         """The inverse of :meth:`plain`."""
@@ -108,6 +138,12 @@ class Germ:
         self.copies = Copies.of(self.model)
         self.point = {copy: self.point[x] for copy, x in self.copies.state.items() if x in self.point}
         self._values = {self.model.symbols[name]: v for name, v in self.model.exact_parameters.items()}
+        self._expand, self.there = products(self.copies.state.keys()), substitution(self.point)
+        # The rates of many groups share their parts, and several matrices need the same rates.
+        self._branch = functools.cache(self._find_branch)
+        self._factor = functools.cache(self._evaluate_factor)
+        self._slope = functools.cache(self._differentiate)
+        self._terms = functools.cache(self._sort_terms)
 
     @staticmethod
     def at(model: Model, state: Mapping[str, sp.Expr]) -> Germ:
@@ -121,6 +157,11 @@ class Germ:
         set. The branch may depend on which of the states that vanish at the point is largest nearby. That is the
         first of them if ``lead`` is 1, and the last if it is -1.
         """
+        return self._branch(rate, at_values, lead)
+
+    def _find_branch(self, rate: sp.Expr, at_values: bool, lead: int) -> sp.Expr:
+        if rate.is_Add or rate.is_Mul:
+            return rebuilt(rate, [f if f.is_Atom else self._branch(f, at_values, lead) for f in rate.args])
         rate = piecewise(self.copies.plain(rate))
         if not rate.has(sp.Piecewise):
             return rate
@@ -154,11 +195,12 @@ class Germ:
 
     def with_exponents(self, expr: Any) -> Any:
         """``expr`` with the parameter values substituted in each exponent whose base vanishes at the point."""
-        values = {}
-        for power in sorted(expr.atoms(sp.Pow), key=sp.default_sort_key):
-            if power.exp.free_symbols and power.base.xreplace(self.point) == 0:
+        values: dict[sp.Expr, sp.Expr] = {}
+        for power in sorted(expr.atoms(sp.Pow), key=_inner_first):
+            base = power.base.xreplace(values)
+            if power.exp.free_symbols and self.there(base) == 0:
                 exponent = power.exp.xreplace(self._values)
-                values[power] = power.base**exponent
+                values[power] = base**exponent
                 self.provide(sp.Eq(power.exp, exponent))
         return expr.xreplace(values)
 
@@ -171,7 +213,7 @@ class Germ:
         """
         rows = self.copies.by_delay.values() if delay is None else [self.copies.by_delay[delay]]
         columns = {row[name]: j for row in rows for j, name in enumerate(names)}
-        entries: dict[tuple[int, int], list[sp.Expr]] = {}
+        entries: dict[tuple[int, int], sp.Expr] = {}
         for i, rate in enumerate(rates):
             smooth = self.smooth(rate)
             slopes = self._slopes(smooth, columns)
@@ -180,31 +222,49 @@ class Germ:
                     f"The rate {self.copies.delayed(rate)} has no derivative at this state: its slope depends "
                     "on which of the empty states is the larger. Write it without that corner."
                 )
-            for j, slope in slopes:
-                entries.setdefault((i, j), []).append(slope)
-        sums = {place: settled(self.model, sp.Add(*slopes)) for place, slopes in entries.items()}
-        return sp.Matrix(sp.SparseMatrix(len(rates), len(names), sums))
+            entries |= {(i, j): slope for j, slope in slopes.items()}
+        return sp.Matrix(sp.SparseMatrix(len(rates), len(names), entries))
 
-    def _slopes(self, rate: sp.Expr, columns: Mapping[sp.Symbol, int]) -> list[tuple[int, sp.Expr]]:
-        """The non-zero partial derivatives of each term of ``rate``, each with its column in the Jacobian.
+    def _slopes(self, rate: sp.Expr, columns: Mapping[sp.Symbol, int]) -> dict[int, sp.Expr]:
+        """The non-zero partial derivatives of a smooth ``rate``, by their columns in the Jacobian."""
+        linear, others = self._terms(rate)
+        slopes: dict[int, list[sp.Expr]] = {}
+        for x, coefficient in linear:
+            if x in columns:
+                slopes.setdefault(columns[x], []).append(_product(*coefficient))
+        for term in others:
+            for x in sorted(term.free_symbols & columns.keys(), key=columns.__getitem__):
+                slopes.setdefault(columns[x], []).append(settled(self.model, self._slope(term, x)))
+        return {j: slope for j, terms in slopes.items() if (slope := sp.Add(*terms)) is not sp.S.Zero}
 
-        A term that has a vanishing state as a factor is not differentiated, which saves time in large models.
+    def _sort_terms(self, rate: sp.Expr) -> tuple[list[tuple[sp.Expr, list[sp.Expr]]], list[sp.Expr]]:
+        """Each state that is a factor of a term, with the values of the other factors; and the other terms.
+
+        A term needs no differentiation if it has an empty state as a factor, or is a product of states and
+        constants. Nearly all terms are of these kinds.
         """
-        slopes = []
-        for term in summands(rate, self.copies.state.keys()):
-            factors = sp.Mul.make_args(term)
-            empty = next((x for x in factors if self.point.get(x) == 0), None)
-            rest = (
-                sp.nan if empty is None else sp.Mul(*(f.xreplace(self.point) for f in factors if f != empty))
-            )
-            if rest.has(sp.nan, sp.zoo):
-                present = sorted(term.free_symbols & columns.keys(), key=columns.__getitem__)
-                slopes += [(columns[x], self._slope(term, x)) for x in present]
-            elif empty in columns:
-                slopes.append((columns[empty], rest))
-        return [(column, slope) for column, slope in slopes if slope != 0]
+        linear, others = [], []
+        for factors in self._expand(rate):
+            values, are_defined, are_simple = zip(*map(self._factor, factors), strict=True)
+            is_empty = any(self.point.get(x) is sp.S.Zero for x in factors)
+            if not (all(are_defined) and (is_empty or all(are_simple))):
+                others.append(sp.Mul(*factors))
+                continue
+            for k, x in enumerate(factors):
+                rest = values[:k] + values[k + 1 :]
+                if x in self.copies.state and all(value is not sp.S.Zero for value in rest):
+                    linear.append((x, sorted(rest, key=hash)))
+        return linear, others
 
-    def _slope(self, term: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    def _evaluate_factor(self, factor: sp.Expr) -> tuple[sp.Expr, bool, bool]:
+        """Its value at the point, whether that is defined, and whether ``factor`` is a state or a constant."""
+        if factor.is_Symbol and factor not in self.point:
+            return factor, True, True
+        value = settled(self.model, self.there(factor))
+        is_simple = factor.is_Symbol or factor.free_symbols.isdisjoint(self.copies.state)
+        return value, not value.has(sp.nan, sp.zoo), is_simple
+
+    def _differentiate(self, term: sp.Expr, x: sp.Symbol) -> sp.Expr:
         slope = term.diff(x).xreplace(self.point)
         if slope.has(sp.nan, sp.zoo):
             term = self.with_exponents(term)
@@ -219,15 +279,20 @@ class Germ:
         return slope
 
 
-def at_time(model: Model, expr: Any, time: sp.Expr) -> Any:
-    """``expr`` at the given ``time``, with the switches in time evaluated. Delayed states are left unchanged."""
-    if TIME.name in model.symbols or not expr.has(TIME):
-        return expr
-    kept = {term: term for term in expr.atoms(AppliedUndef)}
+def _inner_first(power: sp.Pow) -> tuple[Any, ...]:
+    return len(parts([power.base], sp.Pow)), sp.default_sort_key(power)
+
+
+def at_time(model: Model, formulas: Sequence[sp.Expr], time: sp.Expr) -> list[sp.Expr]:
+    """The ``formulas`` at ``time``, with the switches in time evaluated. Delayed states are left unchanged."""
+    found = parts(formulas)
+    if TIME.name in model.symbols or TIME not in found:
+        return list(formulas)
+    kept = {term: term for term in found if isinstance(term, AppliedUndef)}
     values = {model.symbols[name]: value for name, value in model.exact_parameters.items()} | {TIME: time}
-    switches = {case: case.xreplace(values) for case in expr.atoms(sp.Rel) if case.has(TIME)}
+    switches = {case: case.xreplace(values) for case in found if case.is_Relational and case.has(TIME)}
     decided = {case: truth for case, truth in switches.items() if truth in (sp.true, sp.false)}
-    return expr.xreplace(kept | decided | {TIME: time})
+    return list(map(substitution(kept | decided | {TIME: time}), formulas))
 
 
 def by_indicators(cases: sp.Piecewise) -> sp.Expr:

@@ -17,10 +17,17 @@ from epiproof.checker.algebra import abbreviate, factor, solve_linear, summands
 from epiproof.errors import ModelError, UndecidedError
 from epiproof.exact.hurwitz import coefficients
 from epiproof.exact.linearisation import ROUNDING, Germ, is_singular, settled
-from epiproof.exact.reproduction import Reproduction, infections, r0
+from epiproof.exact.reproduction import MAX_SYMBOLIC_STATES, Reproduction, infections, r0
 from epiproof.exact.reproduction import next_generation as generation
 from epiproof.exact.reproduction.evaluation import numbers, slopes_of
-from epiproof.exact.reproduction.populations import conserved_populations, healthy_states, healthy_totals
+from epiproof.exact.reproduction.populations import (
+    conserved_populations,
+    healthy_states,
+    healthy_totals,
+    steady_rates,
+    without_infected,
+)
+from epiproof.expressions import jacobian, parts
 from epiproof.model import Array, Formula, Model, piecewise
 from epiproof.numeric.scalar import find_zero
 from epiproof.numeric.totals import forms, remedy
@@ -87,15 +94,14 @@ def threshold_bifurcation(
     def at(value: Formula) -> Reproduction:
         return r0(model.at({name: value}), start.new_infections, disease_free)
 
-    if start.is_symbolic:
+    if start.is_symbolic and len(model.infected) <= MAX_SYMBOLIC_STATES:
         with suppress(UndecidedError):
             critical = budget.within(budget.SECONDS, lambda: _critical_formula(start, name))
             there = at(model.value(critical))
             if abs(there.value - 1) < generation.NEAR_THRESHOLD:
                 return budget.within(budget.SECONDS, lambda: _normal_form(there, name, critical))
     # F and V remain valid as the parameter varies only if the disease-free equilibrium is symbolic or constant.
-    empty = dict.fromkeys(model.infected, 0)
-    moves = model.subs(sp.Matrix([*model.equations.values()]), empty).has(model.symbols[name])
+    moves = model.symbols[name] in parts(map(without_infected(model), steady_rates(model).values()))
     if start.is_symbolic or not moves:
         with suppress(ModelError):
             there = at(_critical_number(lambda p: _radius_at(start, name, p), model, name))
@@ -238,20 +244,21 @@ def _normal_form(there: Reproduction, name: str, critical: sp.Expr | None) -> Th
     names, n = [*model.infected, *healthy_states(model)], len(model.infected)
     x = [model.symbols[state] for state in names]
     f = _smooth_rates(germ, there, names)
-    short, back = _abbreviations(there, p)
+    short, back = ({}, {}) if critical is None else _abbreviations(there, p)
     arithmetic = _Arithmetic(model, p, critical, short)
 
     slopes = germ.jacobian(list(f), names)
     pivot = _pivot(there, numbers(model, slopes[n:, n:]))
-    jacobian = arithmetic.read(slopes)
-    w = arithmetic.null_vector(jacobian, pivot)
-    v = arithmetic.null_vector(jacobian[:n, :n].T, pivot)
+    matrix = arithmetic.read(slopes)
+    w = arithmetic.null_vector(matrix, pivot)
+    v = arithmetic.null_vector(matrix[:n, :n].T, pivot)
     v = (v / v.dot(w[:n, :])).applyfunc(arithmetic.tidy)
 
     # The derivative in b moves the disease-free equilibrium with the parameter, at fixed null vectors.
-    push = arithmetic.read(settled(model, f[n:, :].diff(p).xreplace(germ.point)))
-    drift = sp.zeros(n, 1).col_join(arithmetic.solve(jacobian[n:, n:], -push))
-    direct = arithmetic.read(germ.jacobian(list(f[:n, :].diff(p)), names)) * w
+    by_parameter = slopes_of(f, [p])
+    push = arithmetic.read(settled(model, by_parameter[n:, :].applyfunc(germ.there)))
+    drift = sp.zeros(n, 1).col_join(arithmetic.solve(matrix[n:, n:], -push))
+    direct = arithmetic.read(germ.jacobian(list(by_parameter[:n, :]), names)) * w
     curvatures = _curvatures(germ, f[:n, :], x)
     pairs = list(zip(curvatures, arithmetic.read([each.value for each in curvatures]), strict=True))
     terms_of_a = [v[c.row] * value * w[c.first] * w[c.second] for c, value in pairs]
@@ -292,7 +299,7 @@ def _smooth_rates(germ: Germ, there: Reproduction, names: list[str]) -> sp.Matri
     model = germ.model
     rates = {**model.equations, **infections.split(germ, there.new_infections).rates}
     occupied = [x for x in model.state_symbols if germ.point[x] != 0]
-    for case in piecewise(model.steady(sp.Tuple(*model.equations.values()))).atoms(sp.Rel):
+    for case in parts(map(piecewise, steady_rates(model).values()), sp.Rel):
         if case.has(*occupied) and not numbers(model, [(case.lhs - case.rhs).xreplace(germ.point)]).any():
             raise UndecidedError(
                 f"The disease-free equilibrium lies on the switch {case}, so there is no single normal form. "
@@ -310,12 +317,24 @@ def _curvatures(germ: Germ, rates: sp.Matrix, x: list[sp.Symbol]) -> list[_Curva
     found = []
     for row, rate in enumerate(rates):
         for term in summands(rate, index.keys()):
-            present = sorted(index[state] for state in term.free_symbols & index.keys())
-            for first, second in combinations_with_replacement(present, 2):
-                value = settled(germ.model, term.diff(x[first]).diff(x[second]).xreplace(germ.point))
-                orders = {(first, second), (second, first)} if value != 0 else ()
-                found += [_Curvature(row, i, j, value) for i, j in sorted(orders)]
+            present = sorted(term.free_symbols & index.keys(), key=index.__getitem__)
+            for (first, second), value in _second_derivatives(germ, term, present):
+                orders = {(index[first], index[second]), (index[second], index[first])} if value != 0 else ()
+                found += [_Curvature(row, i, j, settled(germ.model, value)) for i, j in sorted(orders)]
     return found
+
+
+def _second_derivatives(
+    germ: Germ, term: sp.Expr, x: list[sp.Symbol]
+) -> list[tuple[tuple[sp.Symbol, sp.Symbol], sp.Expr]]:
+    """The derivatives of a product by pairs of the states ``x``, at the germ's point."""
+    for empty in (y for y in sp.Mul.make_args(term) if germ.point.get(y) == 0):
+        # One derivative must remove a factor that is zero, so only one falls on the others.
+        rest = term / empty
+        slopes = {x[j]: germ.there(slope) for (_, j), slope in jacobian([rest], x).items()}
+        if not sp.Tuple(germ.there(rest), *slopes.values()).has(sp.nan, sp.zoo):
+            return [((empty, y), 2 * slope if y == empty else slope) for y, slope in slopes.items()]
+    return [((y, z), germ.there(term.diff(y).diff(z))) for y, z in combinations_with_replacement(x, 2)]
 
 
 def _limit(germ: Germ, expr: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import importlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -138,9 +138,20 @@ def _reciprocal(power: sp.Pow) -> sp.Expr:
     return power.base if power.exp == -1 else sp.Pow(power.base, -power.exp, evaluate=False)
 
 
+def _calls_from_inside(exprs: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """The function calls in ``exprs``, inner ones first. Printed in this order, they need no deep recursion."""
+    calls, level = [], list(exprs)
+    while level:
+        calls += [f for f in level if isinstance(f, sp.Function)]
+        level = list(dict.fromkeys(part for f in level for part in f.args))
+    return calls[::-1]
+
+
 def _compile(exprs: Mapping[int, sp.Expr], x: Sequence[sp.Symbol], p: Sequence[sp.Symbol]) -> _Fill:
     """A function that writes each expression to its place in ``out``."""
     printer = _Printer()
+    for call in _calls_from_inside(exprs.values()):
+        printer.code(call)
     results = [f"out[{k}] = {printer.code(expr)}" for k, expr in exprs.items()]
     lines = [f"[{', '.join(map(printer.code, x))}] = x", f"[{', '.join(map(printer.code, p))}] = p"]
     lines += [f"{name} = {text}" for text, name in printer.variables.items()] + results

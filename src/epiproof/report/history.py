@@ -56,12 +56,12 @@ def history(model: Model, start: State, section: Section) -> Callable[[float], S
     for stage in stages:
         if (not spans or stage.reach > spans[-1][0]) and (state := _filling(model, stage, spans, start)):
             spans.append((stage.reach, state))
-            infected = as_text({name: state[name] for name in model.infected}, 4)
+            changed = {x: value for x, value in state.items() if x in model.infected or value != start[x]}
             section.add(
                 f"The stage {stage.name} has a fixed length, so its initial value is taken to have entered it "
-                f"in the past. For that, the history has {infected} back to t = {-stage.reach:.4g}."
+                f"in the past. For that, the history has {as_text(changed, 4)} back to t = {-stage.reach:.4g}."
             )
-    which = "uninfected state" if spans else "state"
+    which = "other state" if spans else "state"
     section.add(f"Before time 0, every {which} is taken to be at its initial value.")
     for stage in stages:
         stock = _stock(model, stage, spans or [(math.inf, start)])
@@ -93,12 +93,16 @@ def _stages(model: Model) -> Iterator[_Stage]:
 
 
 def _filling(model: Model, stage: _Stage, later: Spans, start: State) -> State | None:
-    """The state before the ``later`` spans that fills ``stage``, if a multiple of the infected can do so."""
+    """The state before the ``later`` spans that fills ``stage``, if one is found. It scales the infected."""
 
     def stock(state: State) -> float:
         return _stock(model, stage, [*later, (math.inf, state)])
 
     nobody = start | dict.fromkeys(model.infected, 0.0)
+    if _stock(model, stage, [(math.inf, nobody)]) > 0:
+        # It fills without infection, as by vaccination. If it starts empty, then nobody entered it before.
+        feeding = {x.name for term, delay in stage.flows if delay for x in term.atoms(AppliedUndef)}
+        return None if start[stage.name] else nobody | dict.fromkeys(feeding, 0.0)
     least = stock(nobody)
     # The first cases may all be latent, and then the infectious states are zero at the start.
     evenly = start | dict.fromkeys(model.infected, sum(start[name] for name in model.infected))

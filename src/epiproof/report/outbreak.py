@@ -112,9 +112,8 @@ def _incidence(model: Model, new_infections: Mapping[str, sp.Expr]) -> sp.Expr |
         return set(sp.Add.make_args(sp.expand_mul(rate))) - {sp.S.Zero}
 
     def flow(term: sp.Expr) -> tuple[sp.Expr, bool]:
-        return term.as_independent(TIME, *model.state_symbols, as_Add=False)[
-            1
-        ], term.could_extract_minus_sign()
+        _, shape = term.as_independent(TIME, *model.state_symbols, as_Add=False)
+        return shape, term.could_extract_minus_sign()
 
     rates = {name: terms(model.equations[name]) for name in model.infected}
     counted = []

@@ -76,6 +76,8 @@ class Request:
         if not self.model.autonomous:
             return self.model
         model = balance.tied(self.model, self.ties)
+        if self.initial is None and not self.disease_free:
+            return model
         without_counters = forms(_without(model, self.counters).on_level_set)
         open_totals = without_counters or forms(model.on_level_set)
         if not open_totals or (state := self._reference_state()) is None:
@@ -105,9 +107,8 @@ class Request:
         if self.initial is not None:
             values = {name: exact_number(value, name) for name, value in self.initial.items()}
             return values | self.model.initial_formulas(self.initial)
-        if self.disease_free:
-            with suppress(ModelError):
-                return disease_free_state(self.model, self.disease_free).state
+        with suppress(ModelError):
+            return disease_free_state(self.model, self.disease_free).state
         return None
 
 

@@ -6,7 +6,7 @@ import sympy as sp
 
 import epiproof as ep
 from epiproof.exact.linearisation import Germ
-from epiproof.exact.reproduction import evaluation, next_generation
+from epiproof.exact.reproduction import next_generation
 from epiproof.model import InitialValue
 
 
@@ -129,12 +129,14 @@ def test_the_numbers_tell_when_no_formula_can_come(gains, possible):
         "S*I^c/(1 + J) + log(1 + S*I)",
     ],
 )
-def test_the_quick_jacobian_is_the_one_by_differentiation(rate):
+def test_the_jacobian_of_a_germ_is_the_one_by_differentiation(rate):
     model = ep.Model({"S": rate, "I": "-I", "J": "-J"}, {"b": 2, "c": 1})
-    germ = Germ.at(model, {"S": model.expr("c/b"), "I": sp.S.Zero, "J": sp.S.Zero})
+    state = {"S": model.expr("c/b"), "I": sp.S.Zero, "J": sp.S.Zero}
+    germ, near = Germ.at(model, state), state | {"I": sp.Float(1e-12), "J": sp.Float(1e-12)}
     for delay in (None, 0, *model.delays):
-        arguments = [model.equations["S"]], model.states, delay
-        assert evaluation.jacobian(germ, *arguments) == germ.jacobian(*arguments)
+        slopes = germ.jacobian([model.equations["S"]], model.states, delay)
+        expected = [model.value(slope) for slope in model.jacobian(near, delay)[0, :]]
+        assert [model.value(slope) for slope in slopes] == pytest.approx(expected, abs=1e-10)
 
 
 def test_r0_follows_an_initial_value_that_is_a_formula():
@@ -146,3 +148,33 @@ def test_r0_follows_an_initial_value_that_is_a_formula():
     assert ep.r0(model.at(N=800), initial=start | {"S": 300}).value == pytest.approx(1.5)
     with_total = ep.Model(rates, model.parameters, ["I"], totals={"N": "S + I + R"})
     assert ep.r0(with_total.at(N=800), initial=start).value == pytest.approx(4)
+
+
+def test_groups_with_logistic_births_of_one_form_keep_their_own_sizes():
+    n, rates = 25, {}
+    for i in range(n):
+        new = f"S{i}*(I{i} + I{(i + 1) % n})/100"
+        rates |= {f"S{i}": f"r*S{i}*(1 - S{i}/K{i}) - {new}", f"I{i}": f"{new} - I{i}"}
+    sizes = 10.0 + np.arange(n)
+    values = {"r": 0.3} | {f"K{i}": size for i, size in enumerate(sizes)}
+    result = ep.r0(ep.Model(rates, values, [f"I{i}" for i in range(n)]))
+    assert result.value == pytest.approx(
+        radius(sizes[:, None] * (np.eye(n) + np.roll(np.eye(n), 1, 1))) / 100
+    )
+    assert [result.disease_free[f"S{i}"].name for i in range(n)] == [f"K{i}" for i in range(n)]
+
+
+def test_the_threshold_of_many_groups_is_given_in_numbers():
+    n = 13
+    point = ep.threshold_bifurcation(groups(n), "r")
+    critical = radius(contacts(n)) * 0.25 / 0.27 - 0.02
+    assert point.direction == "forward" and not point.is_symbolic
+    assert float(point.critical) == pytest.approx(critical)
+
+
+def test_seasons_that_groups_share_with_equal_exits_leave_the_mean_r0():
+    model = ep.Model(
+        {f"I{i}": f"(1 + cos(t)/2)*S*({i + 1}*I0 + I1 + I2)/10 - I{i}/4" for i in range(3)} | {"S": "1 - S"},
+        infected=["I0", "I1", "I2"],
+    )
+    assert ep.r0(model).value == pytest.approx(0.4 * radius([[1, 1, 1], [2, 1, 1], [3, 1, 1]]), rel=1e-8)

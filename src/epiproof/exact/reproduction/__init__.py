@@ -4,7 +4,7 @@
 ``stages`` separate new infections from transitions. ``next_generation`` builds the matrices F and V. ``forcing``
 and ``periodic`` handle time-dependent rates. ``number`` computes R0 from these parts, and ``result`` holds the
 class that it returns. ``hypotheses`` proves the conditions of the next-generation theorem for all parameter
-values. ``evaluation`` keeps the work on formulas in proportion to their length.
+values. ``evaluation`` turns formulas into numbers.
 """
 
 from epiproof.exact.reproduction.evaluation import MAX_SYMBOLIC_STATES

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +15,9 @@ from epiproof.checker.algebra import is_zero, solve_linear
 from epiproof.errors import ModelError, UndecidedError
 from epiproof.exact.linearisation import ROUNDING, is_singular, settled
 from epiproof.exact.reproduction import populations
-from epiproof.exact.reproduction.evaluation import (
-    MAX_SYMBOLIC_STATES,
-    at_values,
-    numbers,
-    slopes_of,
-    substitution,
-)
+from epiproof.exact.reproduction.evaluation import MAX_SYMBOLIC_STATES, at_values, numbers, slopes_of
 from epiproof.exact.statements import expression
+from epiproof.expressions import substitution
 from epiproof.model import Array, Formula, Model, piecewise
 
 MAX_SYMBOLIC_BLOCK = 6
@@ -121,6 +117,7 @@ def _solve(model: Model, rates: Mapping[sp.Symbol, sp.Expr]) -> tuple[dict[sp.Sy
     known: dict[sp.Symbol, sp.Expr] = {}
     is_formula, is_too_long = True, False
     limits = [length for size, length in MAX_OPERATIONS.items() if len(model.infected) > size]
+    solve = _by_pattern if len(model.infected) > MAX_SYMBOLIC_STATES else _by_algebra
     left_open: list[sp.Symbol] = []
     groups = populations.coupled_groups(rates)
     while groups:
@@ -139,7 +136,7 @@ def _solve(model: Model, rates: Mapping[sp.Symbol, sp.Expr]) -> tuple[dict[sp.Sy
                 "equilibrium. For a clock, write the time t in the rates instead, or pass `initial`."
             )
         try:
-            found = budget.within(budget.SECONDS, lambda: _by_algebra(equations, block))  # noqa: B023
+            found = budget.within(budget.SECONDS, lambda: solve(equations, block))  # noqa: B023
         except UndecidedError:
             found, is_formula = _by_numbers(model, equations, block), False
         if found is None:
@@ -202,7 +199,18 @@ def _cancel(model: Model, terms: Sequence[sp.Expr], scales: Sequence[sp.Expr]) -
     return bool(abs(numbers(model, terms).sum()) <= ROUNDING * np.nansum(abs(numbers(model, scales))))
 
 
-def _by_algebra(equations: sp.Matrix, block: list[sp.Symbol]) -> list[list[sp.Expr]] | None:
+def _by_pattern(equations: sp.Matrix, block: Sequence[sp.Symbol]) -> list[list[sp.Expr]] | None:
+    """Like :func:`_by_algebra`. Groups whose equations differ only in their names are solved once."""
+    if len(block) > MAX_SYMBOLIC_BLOCK:
+        raise UndecidedError
+    own = sorted(equations.free_symbols.union(block), key=str)
+    common = sp.symbols(f"x:{len(own)}")
+    there, back = dict(zip(own, common, strict=True)), dict(zip(common, own, strict=True))
+    found = _solved_pattern(equations.xreplace(there).as_immutable(), tuple(there[x] for x in block))
+    return found and [[value.xreplace(back) for value in values] for values in found]
+
+
+def _by_algebra(equations: sp.Matrix, block: Sequence[sp.Symbol]) -> list[list[sp.Expr]] | None:
     """All solutions of the ``equations`` in closed form, or ``None`` if they form a continuum."""
     if len(block) > MAX_SYMBOLIC_BLOCK:
         raise UndecidedError
@@ -224,6 +232,9 @@ def _by_algebra(equations: sp.Matrix, block: list[sp.Symbol]) -> list[list[sp.Ex
             if len(block) > 1 or len(solutions) == degree:
                 return [[solution[x] for x in block] for solution in solutions]
     raise UndecidedError
+
+
+_solved_pattern = lru_cache(maxsize=64)(_by_algebra)
 
 
 def _by_numbers(model: Model, equations: sp.Matrix, block: list[sp.Symbol]) -> list[list[sp.Expr]] | None:

@@ -15,9 +15,10 @@ from sympy.utilities.iterables import sift
 
 from epiproof.checker.algebra import summands
 from epiproof.errors import ModelError
-from epiproof.exact.linearisation import Copies, at_time, by_indicators
-from epiproof.exact.reproduction.evaluation import numbers, products
+from epiproof.exact.linearisation import Copies, at_time, by_indicators, products
+from epiproof.exact.reproduction.evaluation import numbers
 from epiproof.exact.statements import expression
+from epiproof.expressions import parts, substitution
 from epiproof.model import Array, Model, piecewise
 from epiproof.parser import TIME
 
@@ -36,10 +37,10 @@ def period(model: Model) -> float | None:
     """
     if model.autonomous or model.events:
         return None
-    rates = sp.Tuple(*map(Copies.of(model).plain, model.equations.values()))
-    waves = [wave for wave in rates.atoms(*_WAVES) if wave.has(TIME)]
+    rates = list(map(Copies.of(model).plain, model.equations.values()))
+    waves = [wave for wave in parts(rates, _WAVES) if wave.has(TIME)]
     speeds = [wave.args[0].diff(TIME) for wave in waves]
-    if rates.xreplace(dict.fromkeys(waves, sp.Dummy())).has(TIME):
+    if not waves or TIME in parts(map(substitution(dict.fromkeys(waves, sp.Dummy())), rates)):
         return None
     if any(speed.has(TIME, *Copies.of(model).state) for speed in speeds):
         return None
@@ -81,7 +82,7 @@ def by_cohort(model: Model, rate: sp.Expr) -> sp.Expr:
 
 def frozen(model: Model, rate: sp.Expr, time: sp.Expr) -> sp.Expr:
     """``rate`` with its coefficients held at their values at ``time``."""
-    return at_time(model, by_cohort(model, rate), time)
+    return at_time(model, [by_cohort(model, rate)], time)[0]
 
 
 def averaged(model: Model, rate: sp.Expr, length: float) -> sp.Expr:
@@ -130,7 +131,7 @@ def _mean(model: Model, coefficient: sp.Expr, length: float) -> sp.Expr:
             waves = sums
         return sp.Add(*(term for term in sp.Add.make_args(waves) if not term.has(TIME)))
     constant, varying = coefficient.as_independent(TIME, as_Add=False)
-    edges = mesh(model, varying, length, 512)
+    edges = mesh(model, sp.Matrix([varying]), length, 512)
     nodes, weights = np.polynomial.legendre.leggauss(8)
     widths = np.diff(edges)[:, None]
     times = edges[:-1, None] + widths * (nodes + 1) / 2
@@ -145,8 +146,8 @@ def sampled(model: Model, matrix: sp.Matrix, times: Array, states: Mapping[str, 
     entries = matrix.todok()
     # Many entries differ only by a constant factor, so each distinct varying factor is compiled once.
     is_constant = functools.cache(lambda part: all(p.name in model.parameters for p in part.free_symbols))
-    parts = [sift(sp.Mul.make_args(entry), is_constant, binary=True) for entry in entries.values()]
-    constants, varying = ([sp.Mul(*part[k], evaluate=False) for part in parts] for k in (0, 1))
+    factors = [sift(sp.Mul.make_args(entry), is_constant, binary=True) for entry in entries.values()]
+    constants, varying = ([sp.Mul(*part[k], evaluate=False) for part in factors] for k in (0, 1))
     distinct = sp.Tuple(*dict.fromkeys(varying))
     used = (p for p in distinct.free_symbols if p.name in model.parameters)
     known |= {p: np.float64(model.parameters[p.name]) for p in used}
@@ -161,10 +162,11 @@ def sampled(model: Model, matrix: sp.Matrix, times: Array, states: Mapping[str, 
     return result
 
 
-def mesh(model: Model, expr: Any, length: float, cells: int) -> Array:
-    """A mesh of about ``cells`` intervals on one period, with a mesh point at each time at which ``expr`` switches."""
+def mesh(model: Model, matrix: sp.Matrix, length: float, cells: int) -> Array:
+    """A mesh of about ``cells`` intervals on one period, with a mesh point wherever ``matrix`` switches."""
     states = set(model.state_symbols)
-    cases = [case for case in piecewise(sp.Tuple(*sp.Matrix([expr]))).atoms(sp.Rel) if case.has(TIME)]
+    switching = parts(matrix.values(), (sp.Piecewise, sp.Abs, sp.Min, sp.Max))
+    cases = [case for case in parts(map(piecewise, switching), sp.Rel) if case.has(TIME)]
     gaps = sp.Matrix([case.lhs - case.rhs for case in cases if not case.free_symbols & states])
     switches = np.empty(0)
     if gaps.rows:

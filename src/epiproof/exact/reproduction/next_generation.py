@@ -11,7 +11,7 @@ from epiproof.checker.algebra import factor, is_zero, summands
 from epiproof.checker.determinants import radius_formula as radius_formula
 from epiproof.errors import ModelError
 from epiproof.exact.linearisation import ROUNDING, Germ
-from epiproof.exact.reproduction.evaluation import MAX_SYMBOLIC_STATES, jacobian, numbers
+from epiproof.exact.reproduction.evaluation import MAX_SYMBOLIC_STATES, numbers
 from epiproof.exact.reproduction.infections import Split
 from epiproof.exact.reproduction.populations import healthy_states
 from epiproof.model import Array, Model
@@ -27,16 +27,20 @@ PERSISTING = f"V is not a non-singular M-matrix: the infected persist with no ne
 def matrices(germ: Germ, split: Split) -> tuple[sp.Matrix, sp.Matrix]:
     """F and V at the germ's point."""
     names = germ.model.infected
-    f, whole = (jacobian(germ, list(rates.values()), names) for rates in (split.gains, split.rates))
-    gains, slopes = f.todok(), whole.todok()
-    v = sp.zeros(len(names))
-    for place in gains | slopes:
-        if gains.get(place) != slopes.get(place):
-            v[place] = f[place] - whole[place]
+    f, whole = (germ.jacobian(list(rates.values()), names) for rates in (split.gains, split.rates))
+    v = difference(f, whole)
     if len(names) > MAX_SYMBOLIC_STATES:
         return f, v
-    return f.applyfunc(lambda entry: min(entry, sp.factor_terms(entry), key=sp.count_ops)), v.applyfunc(
-        _tidied
+    shortest = f.applyfunc(lambda entry: min(entry, sp.factor_terms(entry), key=sp.count_ops))
+    return shortest, v.applyfunc(_tidied)
+
+
+def difference(first: sp.Matrix, second: sp.Matrix) -> sp.Matrix:
+    """``first - second``, with no work on the many entries that are equal."""
+    these, those = first.todok(), second.todok()
+    unequal = (place for place in these | those if these.get(place) != those.get(place))
+    return sp.Matrix(
+        sp.SparseMatrix(*first.shape, {place: first[place] - second[place] for place in unequal})
     )
 
 
@@ -55,7 +59,7 @@ def per_capita(germ: Germ, gains: Sequence[sp.Expr]) -> sp.Matrix:
     matrix = sp.zeros(len(columns))
     for i, rate in enumerate(gains):
         terms = summands(germ.copies.steady(rate), states)
-        slopes = jacobian(germ, [rate], model.infected)
+        slopes = germ.jacobian([rate], model.infected)
         for term in terms:
             factors = [f.as_base_exp() for f in sp.Mul.make_args(term)]
             infectious = [x for x, n in factors if x in columns and n.is_Integer and n > 0]
@@ -145,7 +149,7 @@ def _unlisted_carriers(germ: Germ) -> list[str]:
     empty = [name for name in healthy_states(model) if germ.point.get(model.symbols[name]) == 0]
     fed = list(model.infected)
     while True:
-        slopes = jacobian(germ, [model.equations[name] for name in fed], empty)
+        slopes = germ.jacobian([model.equations[name] for name in fed], empty)
         feeding = [name for j, name in enumerate(empty) if not all(map(is_zero, slopes[:, j].values()))]
         if not set(feeding) - set(fed):
             return feeding
@@ -155,7 +159,7 @@ def _unlisted_carriers(germ: Germ) -> list[str]:
 def blocks(germ: Germ, names: Sequence[str]) -> dict[sp.Expr, sp.Matrix]:
     """The Jacobian of the named states' own equations, at each delay."""
     rates = [germ.model.equations[name] for name in names]
-    return {delay: jacobian(germ, rates, names, delay) for delay in germ.copies.by_delay}
+    return {delay: germ.jacobian(rates, names, delay) for delay in germ.copies.by_delay}
 
 
 def rightmost(model: Model, by_delay: Mapping[sp.Expr, sp.Matrix]) -> tuple[float, float]:

@@ -22,7 +22,7 @@ from epiproof.exact.reproduction.disease_free import (
     UnsettledError,
     disease_free_state,
 )
-from epiproof.exact.reproduction.evaluation import jacobian, numbers
+from epiproof.exact.reproduction.evaluation import numbers
 from epiproof.exact.reproduction.result import Reproduction, Strain
 from epiproof.model import Formula, Model, piecewise
 
@@ -213,7 +213,7 @@ def _of_any_size(model: Model, stated: Mapping[str, Formula], names: Sequence[st
         except OpenStatesError as error:
             names = error.names
     rates = [model.equations[name] for name in model.infected]
-    slopes = jacobian(Germ.at(model, free.state), rates, model.infected)
+    slopes = Germ.at(model, free.state).jacobian(rates, model.infected)
     if slopes.has(sp.Piecewise):
         return None
     # A smooth dependence shows when all sizes change at once. A switch may need one of them to change alone.
@@ -221,7 +221,7 @@ def _of_any_size(model: Model, stated: Mapping[str, Formula], names: Sequence[st
     for changed, size in product([[name] for name in sizes] if has_switch else [list(sizes)], _OTHER_SIZES):
         moved = {name: size * k for k, name in enumerate(changed, 1)}
         other = disease_free_state(model, {**stated, **sizes, **moved})
-        others = jacobian(Germ.at(model, other.state), rates, model.infected)
+        others = Germ.at(model, other.state).jacobian(rates, model.infected)
         if not all(a == b or is_zero(a - b) for a, b in zip(others, slopes, strict=True)):
             return None
     return free
@@ -240,7 +240,7 @@ def _periodic(
     for block in generation.strain_blocks(f, v):
         states = tuple(model.infected[k] for k in block)
         mean = next((strain for strain in averaged.strains if strain.states == states), None)
-        value = periodic.radius(orbit, split, states, mean.value if mean else 1.0)
+        value = periodic.radius(orbit, germ, split, states, mean.value if mean else 1.0)
         # For one infected state and no delay, the Floquet exponent depends only on the mean rates.
         entries = f.extract(block, block), v.extract(block, block)
         is_mean = len(block) == 1 and not model.delays and orbit.healthy is None

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import sympy as sp
@@ -18,10 +19,9 @@ from epiproof.checker.algebra import is_zero
 from epiproof.errors import ConvergenceError, ModelError
 from epiproof.exact.linearisation import ROUNDING, Copies, Germ, settled
 from epiproof.exact.reproduction import next_generation as generation
-from epiproof.exact.reproduction.evaluation import jacobian
 from epiproof.exact.reproduction.forcing import mesh, sampled
 from epiproof.exact.reproduction.infections import Split
-from epiproof.exact.reproduction.populations import healthy_states
+from epiproof.exact.reproduction.populations import healthy_states, without_infected
 from epiproof.model import Array, Model
 from epiproof.numeric.scalar import find_zero
 from epiproof.numeric.simulation.solution import simulate
@@ -42,6 +42,8 @@ _SEASONS_AND_DELAYS = (
     "The uninfected states have both seasons and delays, and their periodic solution is not computed. "
     "Pass time= for the rates frozen at one time."
 )
+_NEAR = 1e-4
+"""The relative change of R0 over which the Floquet exponent is taken to be linear."""
 _SAFE_EXPONENT = 20.0
 """The exponential of a matrix with a smaller norm needs no rescaling."""
 _GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
@@ -80,8 +82,8 @@ def disease_free_orbit(model: Model, period: float, mean: Mapping[str, sp.Expr])
     from scipy.optimize import least_squares
 
     copies, names = Copies.of(model), healthy_states(model)
-    empty = {x: sp.S.Zero for x in copies.state if x.name in model.infected}
-    rates = {name: settled(model, copies.plain(model.equations[name]).xreplace(empty)) for name in names}
+    empty = without_infected(model)
+    rates = {name: settled(model, copies.plain(empty(model.equations[name]))) for name in names}
     resting = [model.subs(copies.steady(rate), mean) for rate in rates.values() if rate.has(TIME)]
     if all(map(is_zero, resting)):
         return Orbit(model, period, mean, None)
@@ -142,15 +144,15 @@ def check_conditions(orbit: Orbit, split: Split, gains: sp.Matrix, flows: sp.Mat
             raise generation.unstable_without_disease(growth)
 
 
-def radius(orbit: Orbit, split: Split, names: Sequence[str], guess: float) -> float:
-    """The periodic reproduction number of the subsystem of the named infected states."""
-    model, germ = orbit.model, orbit.germ
+def radius(orbit: Orbit, germ: Germ, split: Split, names: Sequence[str], guess: float) -> float:
+    """The periodic reproduction number of the subsystem of the named infected states. ``germ`` is the orbit's."""
+    model = orbit.model
     rates = [split.rates[name] for name in names]
-    whole = {delay: jacobian(germ, rates, names, delay) for delay in germ.copies.by_delay}
-    gains = jacobian(germ, [split.gains[name] for name in names], names)
+    whole = {delay: germ.jacobian(rates, names, delay) for delay in germ.copies.by_delay}
+    gains = germ.jacobian([split.gains[name] for name in names], names)
     delayed = {delay: block for delay, block in whole.items() if delay != 0 and block.values()}
     if not delayed:
-        return _floquet_radius(orbit, gains, gains - whole[0], guess)
+        return _floquet_radius(orbit, gains, generation.difference(gains, whole[0]), guess)
     times = np.linspace(0, orbit.period, 513)
     if any((orbit.sample(block, times) < 0).any() for block in delayed.values()):
         raise ModelError("R0 is not computed for seasons together with a delayed outflow of the infected.")
@@ -171,23 +173,33 @@ def _gains_by_delay(gains: sp.Matrix, whole: Mapping[sp.Expr, sp.Matrix]) -> dic
 
 def _growth_rate(orbit: Orbit, matrix: sp.Matrix) -> tuple[float, float]:
     """The dominant Floquet exponent of ``x' = matrix x`` along the orbit, and the largest modulus of an entry."""
-    size = abs(orbit.sample(matrix, np.linspace(0, orbit.period, 65))).max()
+    values = orbit.sample(matrix, np.linspace(0, orbit.period, 65))
+    size = abs(values).max()
+    if np.isfinite(size) and all(x.name in orbit.model.parameters for x in matrix.free_symbols):
+        return float(np.linalg.eigvals(values[0]).real.max()), float(size)
     steps = _steps(orbit, [matrix], int(np.clip(size * orbit.period, 256, MAX_CELLS)))
     return _log_multiplier(steps[0]) / orbit.period, float(size)
 
 
 def _floquet_radius(orbit: Orbit, gains: sp.Matrix, flows: sp.Matrix, guess: float) -> float:
     """R0 of an ODE: the r for which ``x' = (F/r - V) x`` has the dominant Floquet multiplier 1."""
-    radius, cells = guess or 1.0, 64
-    previous = math.nan
+    radius, slope, cells = guess or 1.0, math.nan, 64
     while cells <= MAX_CELLS:
         f, v = _steps(orbit, [gains, flows], cells)
         if not f.any():
             return 0.0
-        radius = _zero(lambda r: _log_multiplier(f / r - v), radius)  # noqa: B023
-        if abs(radius - previous) <= TOLERANCE * radius:
-            return radius
-        previous, cells = radius, 2 * cells
+        growth = cache(lambda r: _log_multiplier(f / r - v))  # noqa: B023
+        # A finer mesh moves the zero so little that one Newton step with the earlier slope finds it.
+        step = -growth(radius) / slope
+        if abs(step) <= TOLERANCE * radius:
+            return radius + step
+        if abs(step) < _NEAR * radius:
+            radius += step
+        elif radius := _zero(growth, radius):
+            slope = growth((1 + _NEAR) * radius) / (_NEAR * radius)
+        else:
+            return 0.0
+        cells *= 2
     raise ConvergenceError(
         "The periodic R0 did not converge as the mesh was refined. Remove the fastest time scale, or pass "
         "time= for the rates frozen at one time."

@@ -16,23 +16,17 @@ from sympy.utilities.iterables import strongly_connected_components
 
 from epiproof import totals
 from epiproof.errors import ModelError
-from epiproof.exact.linearisation import Copies, settled
-from epiproof.exact.reproduction.evaluation import is_outflow, numbers, products, slopes_of, substitution
+from epiproof.exact.linearisation import Copies, products, settled
+from epiproof.exact.reproduction.evaluation import is_outflow, numbers, slopes_of
+from epiproof.expressions import parts, substitution
 from epiproof.model import Model, exact_number, piecewise
 from epiproof.numeric.totals import as_forms, cancelling, forms
 
 
 def healthy_states(model: Model) -> list[str]:
     """The uninfected states that occur in some right-hand side. This excludes counters such as cumulative cases."""
-    entering = model.cached(healthy_states, lambda: _leaves(steady_rates(model).values()))
+    entering = model.cached(healthy_states, lambda: parts(steady_rates(model).values(), sp.Symbol))
     return [name for name in model.states if name not in model.infected and model.symbols[name] in entering]
-
-
-def _leaves(formulas: Iterable[sp.Expr]) -> set[sp.Symbol]:
-    parts = {
-        part for formula in formulas for term in sp.Add.make_args(formula) for part in sp.Mul.make_args(term)
-    }
-    return set().union(*(part.free_symbols for part in parts))
 
 
 def steady_rates(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
@@ -249,20 +243,19 @@ def _find_sources(model: Model) -> dict[sp.Symbol, set[sp.Symbol]]:
     def zeros_and_poles(part: sp.Expr) -> tuple[set[sp.Symbol], set[sp.Symbol]]:
         part = copies.steady(part)
         values = {y: part.xreplace({y: sp.S.Zero}) for y in part.free_symbols & states}
-        return {y for y, v in values.items() if v == 0}, {
-            y for y, v in values.items() if v.has(sp.nan, sp.zoo)
-        }
+        zeros = {y for y, value in values.items() if value == 0}
+        return zeros, {y for y, value in values.items() if value.has(sp.nan, sp.zoo)}
 
     sources: dict[sp.Symbol, set[sp.Symbol]] = {}
     for x, rate in zip(model.state_symbols, model.equations.values(), strict=True):
         sources[x], is_infected = set(), x.name in model.infected
-        for parts in expand(plain(rate)):
-            if not is_outflow(parts):
+        for term in expand(plain(rate)):
+            if not is_outflow(term):
                 factors, poles = (
-                    set().union(*each) for each in zip(*map(zeros_and_poles, parts), strict=True)
+                    set().union(*each) for each in zip(*map(zeros_and_poles, term), strict=True)
                 )
                 if factors & poles:
-                    factors = zeros_and_poles(sp.Mul(*parts))[0]
+                    factors = zeros_and_poles(sp.Mul(*term))[0]
                 exposed = {y for y in factors if is_infected and y.name not in model.infected}
                 sources[x] |= exposed or factors
     return sources

@@ -14,11 +14,16 @@ from sympy.utilities.iterables import sift
 
 from epiproof.checker.algebra import factor, summands
 from epiproof.errors import UndecidedError
-from epiproof.exact.linearisation import ROUNDING, Germ, at_time, by_indicators
-from epiproof.exact.reproduction.evaluation import is_outflow, numbers, products
+from epiproof.exact.linearisation import ROUNDING, Germ, at_time, by_indicators, products
+from epiproof.exact.reproduction.evaluation import is_outflow, numbers
 
 _LONGEST_FACTORED = 60
 """The largest number of terms in a denominator that is factorised before it is compared with others."""
+
+
+@lru_cache(maxsize=2**14)
+def _symbols(formula: sp.Expr) -> set[sp.Symbol]:
+    return set(formula.free_symbols)
 
 
 class Term(NamedTuple):
@@ -38,7 +43,7 @@ class Term(NamedTuple):
 
     @property
     def symbols(self) -> set[sp.Symbol]:
-        return {*self.coefficient.free_symbols, *self.shape.free_symbols}
+        return _symbols(self.coefficient) | _symbols(self.shape)
 
     @property
     def is_gain(self) -> bool:
@@ -46,8 +51,8 @@ class Term(NamedTuple):
 
     def resembles(self, other: Term) -> bool:
         """Whether the two coefficients share a parameter, or are both plain numbers."""
-        mine, theirs = self.coefficient.free_symbols, other.coefficient.free_symbols
-        return bool(mine & theirs) or not mine | theirs
+        mine, theirs = _symbols(self.coefficient), _symbols(other.coefficient)
+        return not mine.isdisjoint(theirs) or not (mine or theirs)
 
 
 class Flow(NamedTuple):
@@ -89,8 +94,8 @@ def terms_of(germ: Germ, rates: Mapping[str, sp.Expr], time: sp.Expr) -> list[Te
                     sp.Mul(*each, evaluate=False) for each in sift(factors, is_constant, binary=True)
                 )
                 found += [(row, coefficient, shape, written) for coefficient in _monomials(constant)]
-    coefficients = sp.Tuple(*(coefficient for _, coefficient, _, _ in found))
-    sizes = numbers(germ.model, at_time(germ.model, coefficients, time).args)
+    coefficients = [coefficient for _, coefficient, _, _ in found]
+    sizes = numbers(germ.model, at_time(germ.model, coefficients, time))
     return [
         Term(row, coefficient, shape, float(size), written)
         for (row, coefficient, shape, written), size in zip(found, sizes.flat, strict=True)
@@ -175,7 +180,12 @@ def _monomials(constant: sp.Expr) -> list[sp.Expr]:
     sums, others = sift(sp.Mul.make_args(constant), lambda part: part.is_Add, binary=True)
     if not sums:
         return [constant]
-    return [sp.Mul(*others, *choice) for choice in product(*(summands(f, f.free_symbols) for f in sums))]
+    return [sp.Mul(*others, *choice) for choice in product(*map(_expanded, sums))]
+
+
+@lru_cache(maxsize=256)
+def _expanded(total: sp.Expr) -> list[sp.Expr]:
+    return summands(total, total.free_symbols)
 
 
 def _by_written(terms: Iterable[Term]) -> dict[tuple[str, sp.Expr], list[Term]]:
