@@ -225,7 +225,7 @@ class Listing:
             # Near a pole the noise would excuse any error, and a step could pass through it.
             has_pole = self.value(side(-f.exp, 0, 0, 0)) if f.is_Pow and not f.exp.is_negative else "1.0"
             inherited = [f"pick({has_pole}, min({each}, 1e10 * {size(f)}), {each})" for each in inherited]
-        underflow = [repr(sys.float_info.min)] if isinstance(f, sp.Mul | sp.Pow | sp.exp) else []
+        underflow = [repr(sys.float_info.min)] if f.is_Pow or isinstance(f, sp.exp) else []
         return " + ".join([size(f), *inherited, *underflow])
 
 

@@ -87,8 +87,9 @@ def simulate(
     t
         Increasing times at which the solution is wanted. They do not set the steps.
     rtol
-        The relative accuracy aimed at. It holds for each state on its own scale, down to 1e-270. As with
-        any solver, errors add up over very many oscillations and grow on a chaotic orbit.
+        The relative accuracy aimed at. It holds for each state on its own scale, down to 1e-270, or to 1e-20
+        if the state begins as mere round-off. As with any solver, errors add up over very many oscillations and
+        grow on a chaotic orbit.
     keep
         The states to return. By default, all.
 
