@@ -296,6 +296,7 @@ def test_states_rise_from_zero_in_the_browser(opened):
         {"a": "1 + tanh(900*(t - 25.1)) - a", "b": "a^h - b", "c": "b - c"},
         {"a": "max(t - 3, 0)^2/999", "b": "a(t - 1)^h", "c": "sqrt(b)"},
         {"a": "max(sin(t/4), 0)^3 - 30*a", "b": "a^(4*h) - 90*b"},
+        {"a": "exp(t/9) - 1 - t/9"},
     ]
     models = [ep.Model(equations, {"h": 1.5}) for equations in cases]
     roots = opened(*(ep.explore(model, dict.fromkeys(model.states, 0), 35) for model in models))

@@ -64,7 +64,7 @@ def _system(equations: System) -> str:
         "guards": str(len(equations.guards)),
         "switches": str(len(equations.switches)),
         "rates": _function(equations.rate_lines()),
-        "roundoff": _function(equations.roundoff_lines()),
+        "roundoff": _function(equations.roundoff_lines(trusts_zero=not equations.careful)),
         "classify": _function(equations.side_lines()),
     }
     return _object(entries)
