@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import epiproof as ep
 
-VALUES = {"g": 0.02, "T": 5, "d": 3, "K": 90, "p": 0.5, "q": 0.5}
+VALUES = {"g": 0.02, "T": 5, "U": 9, "d": 3, "K": 90, "p": 0.5, "q": 0.5}
 DECAY = ep.Model({"I": "-g*I"}, VALUES, helpers={"share": "p if t < 2*T else q"})
 SHARES = {"p": (0, 1), "q": (0, 1)}
 DAYS = np.arange(1.0, 25)
@@ -22,8 +22,8 @@ def noisy(curve, size=3, seed=0):
     return curve + np.random.default_rng(seed).normal(0, size, len(curve))
 
 
-def fit(model, t, data, observed, free, **options):
-    return ep.fit(model, {"I": 100}, t, data, observed=observed, free=free, start=0, starts=2, **options)
+def fit(model, t, data, observed, free, starts=2, **options):
+    return ep.fit(model, {"I": 100}, t, data, observed=observed, free=free, start=0, starts=starts, **options)
 
 
 def regress(data, *columns):
@@ -62,35 +62,70 @@ def test_the_day_of_a_step_and_every_interval_are_those_of_a_full_search(observe
 def test_exact_data_give_the_whole_gap_between_two_measurements():
     data = np.where(DAYS < 15, 0.3, 0.4) * ill(DAYS)
     found = fit(DECAY, DAYS, data, "(p if t < T else q)*I", {"T": (0, 30), **SHARES})
-    assert (found["T"], found.intervals["T"], found.undetermined) == (pytest.approx(14.5), (14, 15), ())
+    assert (found["T"], *found.intervals["T"]) == pytest.approx((14.5, 14, 15))
+    assert (found.intervals["T"].high, found.undetermined) == (15, ())
+    early = regress(data, ill(DAYS) * (DAYS < 14), ill(DAYS) * (DAYS >= 14))[0]
+    assert found.profile("T", [14, 15]).rss == pytest.approx([early, 0], abs=1e-6)
     band = found.forecast([14.5], noise=False)
     assert (*band.low, *band.high) == pytest.approx(np.array([0.3, 0.4]) * ill(14.5), rel=1e-4)
 
 
-def test_both_ends_of_a_window():
-    t = DAYS[:14]
-    data = noisy(np.where((t >= 8) & (t < 11), 0.2, 0.4) * ill(t))
-    free = {"T": (1, 14), "d": (0, 14), **SHARES}
-    found = fit(DECAY, t, data, "(p if t >= T and t < T + d else q)*I", free)
+def test_a_window_whose_end_has_two_free_values_is_refused_with_remedies_that_work():
+    t = DAYS[:12]
+    data = noisy(np.where((t >= 6) & (t < 9), 0.2, 0.4) * ill(t))
     windows = [(t >= a) & (t <= b) for a, b in itertools.combinations_with_replacement(t, 2)]
-    assert found.rss == pytest.approx(min(regress(data, ill(t) * w, ill(t) * ~w)[0] for w in windows))
-    assert found.intervals["d"] == pytest.approx((2, 4))
-    assert found.interval("T + d") == pytest.approx((10, 11))
+    least = min(regress(data, ill(t) * w, ill(t) * ~w)[0] for w in windows)
+    observed, free = "(p if t >= T and t < T + d else q)*I", {"T": (1, 12), **SHARES}
+    with pytest.raises(ep.ModelError, match=r"T and d together.*only one of them free.*of its own"):
+        fit(DECAY, t, data, observed, free | {"d": (0, 12)})
+    assert fit(DECAY, t, data, observed, free).rss == pytest.approx(least)
+    found = fit(DECAY, t, data, "(p if t >= T and t < U else q)*I", free | {"U": (1, 13)})
+    assert found.rss == pytest.approx(least)
+    assert found.interval("U - T") == pytest.approx((2, 4), abs=1e-3)
+
+
+def test_a_closed_window_holds_one_more_datum_on_a_whole_day():
+    data = np.where(abs(DAYS - 14) <= 1, 0.2, 0.4) * ill(DAYS)
+    found = fit(DECAY, DAYS, data, "(p if t >= T and t <= T + 2 else q)*I", {"T": (1, 20), **SHARES})
+    assert found.intervals["T"] == (13, 13)
+    assert found.estimates == pytest.approx({"T": 13, "p": 0.2, "q": 0.4})
+
+
+def test_too_many_pairs_of_days_are_refused():
+    t = np.arange(60.0)
+    with pytest.raises(ep.ModelError, match=r"T and U give more than 2500 cases.*Narrow the bounds"):
+        fit(DECAY.at(q=0.2), t, ill(t), "(p if t >= T and t < U else q)*I", {"T": (0, 60), "U": (0, 60)})
+
+
+def test_an_event_before_the_start_does_not_happen():
+    model = ep.Model({"I": "-g*I"}, VALUES, events={"T": {"I": "I + 30"}})
+    assert fit(model, DAYS, noisy(ill(DAYS)), "I", {"T": (-0.01, 20)}).intervals["T"] == pytest.approx(
+        (-0.01, 0)
+    )
 
 
 def test_a_threshold_on_a_state():
     data = noisy(np.where(ill(DAYS) < 72, 0.3, 0.45) * ill(DAYS))
     found = fit(DECAY, DAYS, data, "(p if I < K else q)*I", {"K": (10, 200), **SHARES})
     assert found.intervals["K"] == pytest.approx(ill(np.array([17, 16])), rel=1e-7)
-    assert not any("could be tried" in note for note in found.notes)
 
 
-def test_a_threshold_on_a_state_that_moves_is_found_with_a_caution():
-    data = np.where(ill(DAYS) < 72, 0.3, 0.45) * ill(DAYS)
-    free = {"K": (10, 200), "g": (0, 0.1), **SHARES}
-    found = fit(DECAY.at(g=0.05), DAYS, data, "(p if I < K else q)*I", free, intervals=False)
-    assert (found["g"], found["p"], found["q"]) == pytest.approx((0.02, 0.3, 0.45))
-    assert any("steps in K, g" in note for note in found.notes)
+def test_a_threshold_on_a_state_that_moves_is_refused_with_remedies_that_work():
+    data, model = np.where(ill(DAYS) < 72, 0.3, 0.45) * ill(DAYS), DECAY.at(g=0.05, K=72)
+    observed, free = "(p if I < K else q)*I", {"g": (0, 0.1), **SHARES}
+    with pytest.raises(ep.ModelError, match=r"g and K together.*only one of them free.*smooth switch"):
+        fit(model, DAYS, data, observed, free | {"K": (10, 200)})
+    assert fit(model, DAYS, data, observed, free).estimates == pytest.approx({"g": 0.02, "p": 0.3, "q": 0.45})
+    smooth = "(p + (q - p)*(1 + tanh(I - K))/2)*I"
+    found = fit(model, DAYS, data, smooth, free | {"K": (60, 90)}, intervals=False, starts=8)
+    assert found["K"] == pytest.approx(72, rel=0.05)
+
+
+@pytest.mark.parametrize("observed", ["I if I < K else K", "min(I, K) if I > 0 else 0"])
+def test_a_condition_that_makes_no_jump_is_not_refused(observed):
+    free = {"K": (10, 200), "g": (0, 0.1)}
+    found = fit(DECAY.at(g=0.05), DAYS, np.minimum(ill(DAYS), 80), observed, free, intervals=False)
+    assert found.estimates == pytest.approx({"K": 80, "g": 0.02})
 
 
 @pytest.mark.parametrize(("observed", "lag"), [("I", 0), ("I(t - d)", 3)])
@@ -148,7 +183,9 @@ def test_a_reporting_delay_that_carries_a_jump_in_the_history():
 
 def test_a_condition_on_a_parameter_alone():
     model = ep.Model({"I": "-(0.02 if K > 190 else 0.1)*I"}, VALUES)
-    assert fit(model, DAYS, noisy(ill(DAYS)), "I", {"K": (0, 200)}).intervals["K"] == (190, 200)
+    assert fit(model, DAYS, noisy(ill(DAYS)), "I", {"K": (0, 200)}).intervals["K"] == pytest.approx(
+        (190, 200)
+    )
 
 
 def test_a_step_hides_a_factor_that_is_undefined_before_it():

@@ -57,7 +57,12 @@ class Cube:
     def place(self, values: Array) -> Array:
         """The inverse of :meth:`values`, with values outside the bounds moved onto them."""
         first, last = self._warped(self.low), self._warped(self.high)
-        return np.asarray((self._warped(np.clip(values, self.low, self.high)) - first) / (last - first))
+        length = np.where(last > first, last - first, 1)
+        return np.asarray((self._warped(np.clip(values, self.low, self.high)) - first) / length)
+
+    def outside(self, values: Array) -> Array:
+        """How far each value lies outside its bounds."""
+        return np.asarray(np.abs(values - np.clip(values, self.low, self.high)))
 
     def spread(self, u: Array, sizes: Array) -> Array:
         """Candidates from uniform samples ``u``: half even in the cube, and half even in the values.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +15,12 @@ from scipy.special import chdtrc
 from sympy.core.function import AppliedUndef
 
 from epiproof.errors import ConvergenceError, ModelError
+from epiproof.inference.cube import Cube
 from epiproof.inference.noise import Counts
 from epiproof.inference.observable import Windows, spelled, uses_time, vectorised
+from epiproof.inference.pieces import Piece, fitting
 from epiproof.inference.problem import Problem
-from epiproof.inference.search import Path, Point, Region, Surface, extremes
-from epiproof.inference.steps import Cells
+from epiproof.inference.search import Path, Point, Region, extremes
 from epiproof.model import Array, Formula, InitialValue, Model
 from epiproof.numeric.simulation.solution import real_array
 from epiproof.progress import progress
@@ -119,9 +120,17 @@ class Fit:
     on_bound: tuple[str, ...]
     confounded: tuple[str, ...]
     _leaning: tuple[str, ...]
-    _problem: Problem
-    _region: Region
-    _known: tuple[Point, ...]
+    _jumping: tuple[str, ...]
+    _cube: Cube
+    _pieces: list[Piece]
+
+    @property
+    def _problem(self) -> Problem:
+        return self._pieces[0].problem
+
+    @property
+    def _region(self) -> Region:
+        return self._pieces[0].region
 
     def __getitem__(self, name: str) -> float:
         return self.estimates[spelled("free value", name, self.estimates)]
@@ -192,30 +201,30 @@ class Fit:
         """Refit with one free value held at each of ``values``: by default, across and past its interval."""
         problem, region, name = self._problem, self._region, spelled("free value", name, self.estimates)
         k = problem.names.index(name)
-        path, centre = Path(region, k), region.best.u[k]
+        paths = [Path(replace(piece.region, allowance=region.allowance), k) for piece in self._pieces]
         if values is None:
-            if problem.switches.gaps:
-                limits = Cells(problem, region.allowance, self._known).limits(region, k)
-            else:
-                limits = path.limit(-1, self._known), path.limit(1, self._known)
-            ends = np.array([point.u[k] for point in limits])
-            first, last = np.clip(centre + 1.4 * (ends - centre), 0, 1)
-            targets = np.linspace(first, last, 21)
-            held = problem.cube.values(targets[:, None])[:, k]
+            limits = [
+                piece.problem.cube.values(Path(piece.region, k).limit(side, piece.known).u)[k]
+                for piece in fitting(self._pieces)
+                for side in (-1, 1)
+            ]
+            low, centre, high = self._cube.place(np.c_[[min(limits), self[name], max(limits)]])[:, k]
+            first, last = np.clip(centre + 1.4 * (np.array([low, high]) - centre), 0, 1)
+            held = self._cube.values(np.linspace(first, last, 21)[:, None])[:, k]
         else:
             held = real_array(values, f"the values of {name}")
             if held.min() < self.bounds[name][0] or held.max() > self.bounds[name][1]:
                 raise ModelError(
                     f"{name} was free in {self.bounds[name]}. Choose values in that range, or fit with wider bounds."
                 )
-            targets = problem.cube.place(held[:, None])[:, k]
-        rss = np.empty(len(held))
+        rss = np.full(len(held), math.inf)
         with progress(len(held), "Profiling") as advance:
-            for i in np.argsort(np.abs(targets - centre)):
-                if problem.switches.gaps:
-                    rss[i] = Cells(problem, 0, fixed=k).lowest(targets[i], self._known).rss
-                else:
-                    rss[i] = path.lowest(targets[i], self._known).rss
+            for i in np.argsort(np.abs(held - self[name])):
+                gaps = [piece.problem.cube.outside(held[i])[k] for piece in self._pieces]
+                for j in np.flatnonzero(gaps == min(gaps)):
+                    if (piece := self._pieces[j]).region.best.rss < rss[i]:
+                        target = piece.problem.cube.place(held[[i]])[k]
+                        rss[i] = min(rss[i], paths[j].lowest(target, piece.known).rss)
                 advance(1)
         size = problem.noise.rss_unit
         return Profile(name, held, rss * size, self.rss, self.rss + region.allowance * size, self.noise)
@@ -228,20 +237,16 @@ class Fit:
             raise ModelError(f"{expr} holds a delayed state or the time. Use parameters and initial values.")
         formula = vectorised(problem.model, expr)
 
-        def wide(u: Array) -> Array:
-            return np.column_stack(
-                [problem.residuals(u), np.broadcast_to(formula(problem.columns(u)), len(u))]
-            )
+        def wide(part: Problem, u: Array) -> Array:
+            return np.column_stack([part.residuals(u), np.broadcast_to(formula(part.columns(u)), len(u))])
 
-        if not np.isfinite(wide(self._region.best.u[None])).all():
+        if not np.isfinite(wide(problem, self._region.best.u[None])).all():
             raise ModelError(f"{expr} is not finite at the estimates. Check the values that enter it.")
-        ends = self._extremes(wide, self._known)
-        return Interval(*wide(np.array([end.u for end in ends]))[:, -1].tolist())
-
-    def _extremes(self, wide: Surface, known: Sequence[Point]) -> tuple[Point, Point]:
-        if self._problem.switches.gaps:
-            return Cells(self._problem, self._region.allowance, known).extremes(self._region, wide)
-        return extremes(self._region, wide, known)
+        values = []
+        for part, region, known in fitting(self._pieces):
+            ends = extremes(region, partial(wide, part), known)
+            values += wide(part, np.array([end.u for end in ends]))[:, -1].tolist()
+        return Interval(min(values), max(values))
 
     def predict(self, t: ArrayLike) -> Array:
         """The fitted curve at any times."""
@@ -272,16 +277,19 @@ class Fit:
 
     def _curve_band(self, windows: Windows) -> tuple[Array, Array, Array]:
         """The fitted curve, and the lowest and highest that pass the test for an interval."""
-        problem, region, ends = self._problem, self._region, [self._region.best]
+        pieces, observable = fitting(self._pieces), self._problem.observing(windows)
         _, order = np.unique(windows.t, return_index=True)
         anchors = order[np.unique(np.linspace(0, len(order) - 1, FORECAST_ANCHORS).round().astype(int))]
-        observable = problem.observing(windows)
-        problem.curves(region.best.u[None], observable, strict=True)
-        with progress(len(anchors), "Forecasting") as advance:
-            for k in anchors:
-                ends += self._extremes(problem.widened(windows.one(k)), [*self._known, *ends])
-                advance(1)
-        curves = problem.curves(np.array([end.u for end in ends]), observable, strict=True)
+        curves = self._problem.curves(self._region.best.u[None], observable, strict=True)
+        with progress(len(pieces) * len(anchors), "Forecasting") as advance:
+            for part, region, known in pieces:
+                ends: list[Point] = []
+                for k in anchors:
+                    ends += extremes(region, part.widened(windows.one(k)), [*known, *ends])
+                    advance(1)
+                curves = np.vstack(
+                    [curves, part.curves(np.array([end.u for end in ends]), observable, strict=True)]
+                )
         if not np.isfinite(curves).all():
             raise ConvergenceError(
                 "A curve that fits the data is not finite at these times. Forecast over a shorter time."
@@ -318,7 +326,7 @@ class Fit:
             ),
             (self.on_bound, "The estimate lies on a bound for {}, so the bound determines it."),
             (
-                [name for name in self.intervals if name in self._problem.switches.jumping],
+                self._jumping if self.intervals else (),
                 "The interval for {} spans every step of the curve that fits. Where the step is small beside the "
                 "scatter, it holds the true value less often than stated.",
             ),

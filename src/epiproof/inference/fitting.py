@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +12,10 @@ from numpy.typing import ArrayLike
 from epiproof.errors import ConvergenceError, DataError, ModelError
 from epiproof.inference.estimates import Fit, Interval
 from epiproof.inference.noise import NOISE_FLOOR, TINY
+from epiproof.inference.pieces import Piece, fitting, split
 from epiproof.inference.problem import Measurement, Problem, checked_level
 from epiproof.inference.search import ON_BOUND, Path, Point, Region, minimise
-from epiproof.inference.steps import Cells
+from epiproof.inference.switches import walls_of
 from epiproof.model import Array, Formula, Model
 from epiproof.numeric.simulation.history import Initial
 from epiproof.progress import progress
@@ -25,6 +27,9 @@ CONFOUNDED = 1e-5
 """Free values are confounded if their effects on the curve cancel to this share."""
 _BETTER = 3e-4
 """The search starts afresh from a profile's point that gains this share of the allowance."""
+_PROMISING = 3
+"""A piece is fitted finely if its rough fit comes within this many allowances of the best."""
+_PROBES = 3
 _MAX_RESTARTS = 10
 _MAX_REFINEMENTS = 4
 
@@ -55,8 +60,10 @@ def fit(
     and Student's quantile. For normal errors this is least squares, and the rule is
     :math:`\mathrm{RSS} \le \mathrm{RSS}_{\min} (1 + t^2_{n-k} / (n - k))`. Poisson counts have no unknown size
     of the errors, and the right side is the quantile of :math:`\chi^2_1`. The search is local from each
-    start, so it can miss a narrow optimum: raise ``starts`` and see whether anything changes. Where a free value
-    moves a switch or an event past the data, each step is fitted in turn, and intervals span all that pass.
+    start, so it can miss a narrow optimum: raise ``starts`` and see whether anything changes.
+
+    If a free value moves a switch or an event past the data, as the day of a step does, each range between two
+    data is fitted in turn, and the intervals span all the ranges that fit.
 
     Parameters
     ----------
@@ -97,6 +104,8 @@ def fit(
 
     Raises
     ------
+    ModelError
+        If the curve jumps at a time that depends on several free values together.
     ConvergenceError
         If the model cannot be solved at any initial guess, or the best search does not converge.
 
@@ -112,55 +121,32 @@ def fit(
     if not isinstance(starts, int | np.integer) or starts < 1:
         raise ModelError(f"starts is {starts!r}. Give a whole number, at least 1.")
 
-    def region_at(point: Point) -> Region:
-        best = _polished(problem, point)
-        allowance = problem.noise.allowance(best.rss, level)
-        return Region(problem.residuals, _snapped(problem, best, allowance), allowance)
-
-    with progress(starts + 2 * len(problem.names) * intervals, "Fitting") as advance:
-        known = _descents(problem, starts, seed, advance)
-        for _ in range(_MAX_REFINEMENTS):
-            if not problem.refine(min(known, key=lambda point: point.rss).u):
-                break
-            known = _descents(problem, starts, seed, lambda _: None)
-        if problem.switches.gaps:
-            known = _across_steps(problem, known, level)
-        region, ends = region_at(min(known, key=lambda point: point.rss)), {}
-        _check_possible(problem, region.best)
-        for _ in range(_MAX_RESTARTS * intervals):
-            ends = _profile_ends(problem, region, known, advance)
-            better = min(known, key=lambda point: point.rss)
-            if better.rss > region.best.rss - _BETTER * region.allowance:
-                break
-            region, ends = region_at(better), {}
-        if intervals and not ends:
-            raise ConvergenceError(
-                "The profiles keep finding better fits. Raise `starts`, or narrow the bounds."
-            )
-    return _result(problem, region, known, ends, level)
+    known = _descents(problem, starts, seed)
+    for _ in range(_MAX_REFINEMENTS):
+        if not problem.refine(min(known, key=lambda point: point.rss).u):
+            break
+        known = _descents(problem, starts, seed)
+    walls, jumping = walls_of(problem, lambda: _starting_points(problem, _PROBES + 1, seed)[1:])
+    pieces = _ranked(split(problem, walls, known), level)
+    _check_possible(pieces[0].problem, pieces[0].region.best)
+    if not intervals:
+        return _result(problem, pieces, {}, jumping, level)
+    for _ in range(_MAX_RESTARTS):
+        ends, region = _ends(pieces), pieces[0].region
+        if min(piece.lowest.rss for piece in pieces) > region.best.rss - _BETTER * region.allowance:
+            return _result(problem, pieces, ends, jumping, level)
+        pieces = _ranked(pieces, level)
+    raise ConvergenceError("The profiles keep finding better fits. Raise `starts`, or narrow the bounds.")
 
 
-def _descents(problem: Problem, starts: int, seed: int, advance: Callable[[float], None]) -> list[Point]:
+def _descents(problem: Problem, starts: int, seed: int) -> list[Point]:
     """Where a rough search from each start ends."""
     ends = []
-    for u in _starting_points(problem, starts, seed):
-        ends.append(minimise(problem.residuals, u, 1e-3 / len(problem.data), 40 + 10 * len(u)))
-        advance(1)
+    with progress(starts, "Fitting") as advance:
+        for u in _starting_points(problem, starts, seed):
+            ends.append(problem.descend(u))
+            advance(1)
     return ends
-
-
-def _across_steps(problem: Problem, descents: list[Point], level: float) -> list[Point]:
-    """The best points between the steps of the curve, which no descent can see across."""
-    best = Cells(problem, 0).search([_polished(problem, min(descents, key=lambda point: point.rss)).u])
-    cells = Cells(problem, problem.noise.allowance(best.rss, level), [best])
-    cells.combine(best.u)
-    cells.search(point.u for point in descents)
-    if not cells.is_exhaustive:
-        problem.cautions.append(
-            f"The curve has steps in {', '.join(problem.switches.moved_by)}, and not every combination of them "
-            "could be tried, so a better fit or a wider interval may exist. Raise `starts` and compare."
-        )
-    return cells.known
 
 
 def _starting_points(problem: Problem, starts: int, seed: int) -> Array:
@@ -183,16 +169,30 @@ def _starting_points(problem: Problem, starts: int, seed: int) -> Array:
     return u[np.argsort(rss, kind="stable")[:starts]]
 
 
-def _polished(problem: Problem, point: Point) -> Point:
-    def descend(start: Point, budget: int) -> Point:
-        if problem.switches.gaps:
-            return Cells(problem, 0).polished(start)
-        return minimise(problem.residuals, start.u, 1e-12, budget * len(start.u))
+def _ranked(pieces: list[Piece], level: float) -> list[Piece]:
+    """The pieces from the best on. The promising ones are fitted finely, and each gets its allowance."""
+    noise, least = pieces[0].problem.noise, min(piece.lowest.rss for piece in pieces)
+    fitted = []
+    for piece in pieces:
+        best, allowance = piece.lowest, noise.allowance(least, level)
+        if best.rss <= least + _PROMISING * allowance:
+            best = _polished(piece.problem, best)
+            allowance = noise.allowance(best.rss, level)
+            best = _snapped(piece.problem, best, allowance)
+        fitted.append(piece._replace(region=Region(piece.problem.residuals, best, allowance)))
+    fitted.sort(key=lambda piece: piece.region.best.rss)
+    top = fitted[0].region
+    for i, (problem, region, known) in enumerate(fitted):
+        left = top.allowance - (region.best.rss - top.best.rss)
+        fitted[i] = Piece(problem, replace(region, allowance=left), known)
+    return fitted
 
-    best = descend(point, 100)
+
+def _polished(problem: Problem, point: Point) -> Point:
+    best = minimise(problem.residuals, point.u, 1e-12, 100 * len(point.u))
     if not best.converged:
         # Along a flat valley the steps never end, although the sum of squares has settled.
-        again = descend(best, 20)
+        again = minimise(problem.residuals, best.u, 1e-12, 20 * len(point.u))
         settled = best.rss - again.rss < 1e-3 * max(best.rss / len(problem.data), NOISE_FLOOR**2)
         best = again._replace(converged=settled)
     if not best.converged or math.isinf(best.rss):
@@ -207,8 +207,8 @@ def _snapped(problem: Problem, point: Point, allowance: float) -> Point:
     for k in np.flatnonzero(np.minimum(point.u, 1 - point.u) < ON_BOUND):
         u = point.u.copy()
         u[k] = round(u[k])
-        if (rss := float(np.sum(problem.residuals(u[None]) ** 2))) < point.rss + 2.5e-5 * allowance:
-            point = Point(u, rss)
+        if (snapped := problem.point(u)).rss < point.rss + 2.5e-5 * allowance:
+            point = snapped
     return point
 
 
@@ -222,23 +222,26 @@ def _check_possible(problem: Problem, best: Point) -> None:
         )
 
 
-def _profile_ends(
-    problem: Problem, region: Region, known: list[Point], advance: Callable[[float], None]
-) -> dict[str, tuple[Point, Point]]:
-    """The points at both ends of each interval. Every point visited is added to ``known``."""
+def _ends(pieces: list[Piece]) -> dict[str, Array]:
+    """For each interval, two rows of free values: at its lower and at its upper end."""
+    first, *others = fitting(pieces)
+    with progress(len(first.problem.names) + len(others), "Fitting the intervals") as advance:
+        ends = _profile_ends(first, advance)
+        for piece in others:
+            _widen(ends, piece)
+            advance(1)
+    return ends
+
+
+def _profile_ends(piece: Piece, advance: Callable[[float], None]) -> dict[str, Array]:
+    """The ends within one piece. Every point visited is added to those that it knows."""
+    problem, region, known = piece
     ends = {}
-    if problem.switches.gaps:
-        cells = Cells(problem, region.allowance, known)
-        for k, name in enumerate(problem.names):
-            ends[name] = cells.limits(region, k)
-            advance(2)
-        known[:] = [*cells.known, *(end for pair in ends.values() for end in pair)]
-        return ends
     for k, name in enumerate(problem.names):
         path = Path(region, k)
         ends[name] = path.limit(-1, known), path.limit(1, known)
         known += path.visited
-        advance(2)
+        advance(1)
     # A later walk may have found a valley that an earlier one missed.
     for k, name in enumerate(problem.names):
         reach = [point.u[k] for point in known if region.holds(point)]
@@ -248,18 +251,29 @@ def _profile_ends(
         high = path.limit(1, known) if max(reach, default=0) > high.u[k] + slack else high
         ends[name] = low, high
         known += path.visited
-    return ends
+    return {name: problem.cube.values(np.array([low.u, high.u])) for name, (low, high) in ends.items()}
 
 
-def _confounded(problem: Problem, u: Array) -> tuple[str, ...]:
+def _widen(ends: dict[str, Array], piece: Piece) -> None:
+    """Move out the ``ends`` beyond which this piece still fits."""
+    problem, region, known = piece
+    for k, rows in enumerate(ends.values()):
+        for end, side, edge in zip(rows, (-1, 1), (problem.cube.low, problem.cube.high), strict=True):
+            if side * edge[k] <= side * end[k]:
+                continue
+            path, place = Path(region, k), problem.cube.place(end)[k]
+            if side * region.best.u[k] >= side * place or region.holds(path.held(place, region.best.u)):
+                end[:] = problem.cube.values(path.limit(side, [*known, *path.visited]).u)
+            known += path.visited
+
+
+def _confounded(problem: Problem, u: Array, jumping: list[int]) -> tuple[str, ...]:
     """The free values in the null space of the Jacobian, taken by central differences."""
     step = 1e-4 * np.eye(len(u))
     centre = np.clip(u, 1e-4, 1 - 1e-4)
     ahead, behind = np.split(problem.residuals(np.vstack([centre + step, centre - step])), 2)
     slopes = np.nan_to_num(ahead - behind, posinf=0, neginf=0)
-    if problem.switches.gaps:  # Slopes say nothing about steps.
-        crosses = ((problem.gaps(centre + step) >= 0) != (problem.gaps(centre - step) >= 0)).any(axis=1)
-        slopes[crosses | np.isin(problem.names, problem.switches.named)] = 0
+    slopes[jumping] = 0  # The jumps determine these, whatever the slopes within one piece say.
     sizes = np.linalg.norm(slopes, axis=1)
     acting = sizes > 1e-6 * sizes.max()
     if acting.sum() < 2:
@@ -270,38 +284,31 @@ def _confounded(problem: Problem, u: Array) -> tuple[str, ...]:
 
 
 def _result(
-    problem: Problem,
-    region: Region,
-    known: list[Point],
-    ends: Mapping[str, tuple[Point, Point]],
-    level: float,
+    whole: Problem, pieces: list[Piece], ends: Mapping[str, Array], jumping: list[int], level: float
 ) -> Fit:
-    u, names = region.best.u, problem.names
-
+    problem, u = pieces[0].problem, pieces[0].region.best.u
+    estimates = dict(zip(problem.names, problem.cube.values(u).tolist(), strict=True))
     intervals, leaning = {}, []
-    for k, (name, (low, high)) in enumerate(ends.items()):
-        ends_at = np.array([low.u, high.u])
-        ends_at = np.where(np.minimum(ends_at, 1 - ends_at) < 1e-10, ends_at.round(), ends_at)
-        limits = problem.cube.values(ends_at)[:, k].tolist()
-        if name in problem.switches.named:  # An end lies on a step, which the search stops just short of.
-            digits = 10 - math.ceil(math.log10(max(map(abs, limits)) or 1))
-            limits = [x if x in problem.bounds[name] else round(x, digits) + 0.0 for x in limits]
-        intervals[name] = Interval(*limits)
-        if set(limits).isdisjoint(problem.bounds[name]) and np.minimum(ends_at, 1 - ends_at).min() < ON_BOUND:
+    for k, (name, rows) in enumerate(ends.items()):
+        intervals[name], places = Interval(*rows[:, k].tolist()), whole.cube.place(rows)
+        if (
+            set(intervals[name]).isdisjoint(whole.bounds[name])
+            and np.minimum(places, 1 - places).min() < ON_BOUND
+        ):
             leaning.append(name)
     fitted = problem.curves(u[None], problem.observing(problem.windows(problem.t)), strict=True)[0]
     return Fit(
-        estimates=dict(zip(names, problem.cube.values(u).tolist(), strict=True)),
+        estimates=estimates,
         intervals=intervals,
         bounds=problem.bounds,
         level=level,
         t=problem.t,
         data=problem.data,
         fitted=fitted,
-        on_bound=tuple(name for name, place in zip(names, u, strict=True) if place in (0, 1)),
-        confounded=_confounded(problem, u),
+        on_bound=tuple(name for name, value in estimates.items() if value in problem.bounds[name]),
+        confounded=_confounded(problem, u, jumping),
         _leaning=tuple(leaning),
-        _problem=problem,
-        _region=region,
-        _known=tuple(known),
+        _jumping=tuple(problem.names[k] for k in jumping),
+        _cube=whole.cube,
+        _pieces=pieces,
     )

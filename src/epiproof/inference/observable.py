@@ -25,7 +25,6 @@ Columns = Mapping[sp.Expr, Any]
 
 CLOCK = sp.Symbol("the time")
 """The time, for formulas in a model that may have a ``t`` of its own."""
-_REMEMBERED_RUNS = 32
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -161,28 +160,15 @@ class Observable:
             self.initial = kept | extra
         elif callable(initial) and extra:
             self.initial = partial(_with_values, initial, extra)
-        jumps = [f for event in model.events for f in (event.time, *event.assignments.values())]
-        solved = [*self.model.equations.values(), *jumps, *self.lagged, *model.state_symbols]
-        self.solved_with = set().union(*(formula.free_symbols for formula in solved))
-        self._runs: dict[bytes, Array] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        """What has been computed stays behind when a fit goes to another process."""
-        return {name: value for name, value in vars(self).items() if name != "history"} | {"_runs": {}}
+        """The history cannot be pickled, so a copy builds its own."""
+        return {name: value for name, value in vars(self).items() if name != "history"}
 
     @cached_property
     def history(self) -> History:
         """The states up to the start, with 0 for those that vary."""
         return History(self.model, self.initial, self.grid[0], dict.fromkeys(self.moving, 0.0))
-
-    @property
-    def jumps_at_start(self) -> bool:
-        """Whether the history may end at another state than the one from which the solution starts."""
-        history = self.history
-        return history.varies and bool(
-            any(callable(self.initial) or name in self.initial for name in self.moving)
-            or not np.allclose(history.at(-1e-9 * np.ptp(self.grid)), history.start, rtol=1e-4, atol=0)
-        )
 
     def inputs(self, rows: Array) -> dict[sp.Expr, Array]:
         """Every parameter and initial value, with one entry for each row."""
@@ -261,19 +247,15 @@ class Observable:
         return np.hstack([np.broadcast_to(vectorised(self.model, f)(everything), shape) for f in formulas])
 
     def _solved(self, columns: Columns, count: int, strict: bool, rtol: float) -> dict[sp.Expr, Array]:
-        """The states and delayed terms. Rows that differ only in how they are observed share one run."""
+        """The states and the delayed terms, with one row for each run."""
         model = self.model
         x = np.array([columns[symbol] for symbol in model.state_symbols]).T
         p = np.array([columns[model.symbols[name]] for name in model.parameters]).reshape(-1, count).T
         out = np.full((len(model.states) + len(self.lagged), count, len(self.grid)), np.nan)
-        keys = np.array([np.full(count, rtol), *(c for s, c in columns.items() if s in self.solved_with)]).T
-        runs = self._runs = self._runs if len(self._runs) < _REMEMBERED_RUNS else {}
-        for row, key in enumerate(map(np.ndarray.tobytes, keys)):
+        for row in range(count):
             with contextlib.suppress(*(() if strict else (ConvergenceError, ModelError))):
-                if key not in runs:
-                    self.totalled.check_values(p[row])
-                    runs[key] = self._run(p[row], x[row], {s: c[row] for s, c in columns.items()}, rtol)
-                out[:, row] = runs[key]
+                self.totalled.check_values(p[row])
+                out[:, row] = self._run(p[row], x[row], {s: c[row] for s, c in columns.items()}, rtol)
         return dict(zip((*model.state_symbols, *self.lagged), out, strict=True))
 
     def _run(self, p: Array, x: Array, values: Columns, rtol: float) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -14,8 +15,7 @@ from epiproof.errors import DataError, ModelError
 from epiproof.inference.cube import Cube
 from epiproof.inference.noise import noise_of
 from epiproof.inference.observable import Columns, Observable, Windows, declared, time_column, vectorised
-from epiproof.inference.search import Surface
-from epiproof.inference.switches import Switches
+from epiproof.inference.search import Point, Surface, minimise
 from epiproof.model import Array, Formula, Model, exact_number
 from epiproof.numeric.simulation.history import Initial
 from epiproof.numeric.simulation.solution import real_array
@@ -93,7 +93,6 @@ class Problem:
         compared, values = self._increments() if self.by_increments else (self.windows(self.t), self.data)
         self.noise = noise_of(how.noise, how.scale, compared.t, values, len(self.names))
         self.observable = self.observing(compared)
-        self.switches = Switches.of(self.observable)
         self._check_first_total()
 
         low, high = np.array(list(self.bounds.values())).T
@@ -219,10 +218,21 @@ class Problem:
         """The surface that the search descends."""
         return self.noise.residuals(self.curves(u, self.observable))
 
-    def gaps(self, u: Array) -> Array:
-        """The signs in each row tell on which side of each switch each datum lies."""
-        rows = self.cube.values(u)[:, : len(self.inputs)]
-        return np.nan_to_num(self.observable.at_ends(rows, self.switches.gaps), posinf=1e100, neginf=-1e100)
+    def point(self, u: Array) -> Point:
+        """``u`` with its sum of squares, which is infinite if the run fails."""
+        with np.errstate(all="ignore"):
+            rss = float(np.sum(self.residuals(u[None]) ** 2))
+        return Point(u, math.inf if math.isnan(rss) else rss)
+
+    def descend(self, u: Array) -> Point:
+        """Where a rough search from ``u`` ends."""
+        return minimise(self.residuals, u, 1e-3 / len(self.data), 40 + 10 * len(u))
+
+    def within(self, low: Array, high: Array) -> Problem:
+        """The same problem, with a cube that spans only these values."""
+        part = copy.copy(self)
+        part.cube = Cube(low, high, np.maximum(self.cube.knee, np.abs(np.clip(0, low, high))))
+        return part
 
     def widened(self, window: Windows) -> Surface:
         """The residuals, and in a last column the curve over one more ``window``."""

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,9 +26,9 @@ ON_BOUND = 1e-4
 LIMIT_TOLERANCE = 1e-3
 """The relative accuracy of the distance from the estimate to the end of an interval."""
 MAX_PROFILE_STEPS = 80
-NO_END = "The search for the end of an interval did not converge. Narrow the bounds."
 _MAX_ASCENT_STEPS = 60
 _STIFFNESS = 30
+_DAMPING = 1e-6
 _CLIMBS = 4
 _APART = 0.5
 _LARGEST_RESIDUAL = 1e50
@@ -71,16 +70,19 @@ def minimise(surface: Surface, u: Array, ftol: float, budget: int, fixed: int | 
             known[key] = linearise(surface, placed(shifted), moving)
         return known[key]
 
-    def residuals(shifted: Array) -> Array:
-        return at(shifted)[0]
-
-    def jacobian(shifted: Array) -> Array:
-        return at(shifted)[1]
-
     first = np.clip(u[free], 1e-9, 1 - 1e-9) + 1
-    rss = float(np.sum(residuals(first) ** 2))
+    rss = float(np.sum(at(first)[0] ** 2))
     if not math.isfinite(rss) or not free.any():
         return Point(u, rss if math.isfinite(rss) else math.inf)
+    # A coordinate that has no effect is damped, for SciPy converges slowly on a Jacobian of deficient rank.
+    damping = _DAMPING * np.eye(len(first))[~at(first)[1].any(axis=0)]
+
+    def residuals(shifted: Array) -> Array:
+        return np.append(at(shifted)[0], np.zeros(len(damping)))
+
+    def jacobian(shifted: Array) -> Array:
+        return np.vstack([at(shifted)[1], damping]) if damping.size else at(shifted)[1]
+
     with np.errstate(all="ignore"):
         found = least_squares(
             residuals, first, jacobian, bounds=(1, 2), ftol=ftol, xtol=1e-11, gtol=1e-15, max_nfev=budget
@@ -188,17 +190,17 @@ def extremes(region: Region, wide: Surface, known: Sequence[Point]) -> tuple[Poi
                 starts.append(inside[k])
         climbs = [_climb(region, wide, side, start) for start in starts]
         if not any(point.converged for _, point in climbs):
-            raise ConvergenceError(NO_END)
+            raise ConvergenceError(
+                "The search for the end of an interval did not converge. Narrow the bounds."
+            )
         ends.append(max(climbs, key=lambda climb: climb[0])[1])
     return ends[0], ends[1]
 
 
-def pulled(
-    region: Region, wide: Surface, side: int, start: Point, reach: float, descend: Callable[..., Point]
-) -> tuple[float, Point]:
+def _pulled(region: Region, wide: Surface, side: int, start: Point, reach: float) -> tuple[float, Point]:
     """The highest ``side * quantity`` on its profile, which a stiff penalty holds at one value after another.
 
-    ``reach`` is a guess of how far it can move, and ``descend(surface, u)`` gives a local minimum.
+    ``reach`` is a guess of how far it can move.
     """
     origin, best = side * wide(start.u[None])[0, -1], start._replace(converged=True)
     value, distance, near, far, top = origin, reach, 0.0, math.inf, math.inf
@@ -211,13 +213,12 @@ def pulled(
     for _ in range(MAX_PROFILE_STEPS):
         if not distance > 1e-12 * abs(origin) or far - near < LIMIT_TOLERANCE * max(near, reach / 1e6):
             return value, best
-        row = wide((u := descend(tied, best.u).u)[None])[0]
+        row = wide((u := minimise(tied, best.u, 1e-8, 200).u)[None])[0]
         point, gain = Point(u, float(row[:-1] @ row[:-1])), side * row[-1] - origin
         if region.holds(point):
-            near, (value, best) = (
-                distance,
-                max((value, best), (origin + gain, point), key=lambda pair: pair[0]),
-            )
+            near = distance
+            if origin + gain > value:
+                value, best = origin + gain, point
             if gain < 0.9 * distance or region.height(point) > 1 - LIMIT_TOLERANCE:  # A wall, or the rim.
                 return value, best
         else:
@@ -266,4 +267,4 @@ def _climb(region: Region, wide: Surface, side: int, start: Point) -> tuple[floa
     if found.success:
         return side * row[-1] + gain * reach, best._replace(converged=True)
     # SLSQP takes the rim for a plane, so it keeps stepping out of a region that is a thin and curved valley.
-    return pulled(region, wide, side, best, reach, partial(minimise, ftol=1e-8, budget=200))
+    return _pulled(region, wide, side, best, reach)
