@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -16,6 +18,9 @@ from epiproof.exact.signs.decision import nonnegative, positive
 from epiproof.exact.statements import brief, conditions
 from epiproof.model import Model, latex, piecewise
 from epiproof.parser import TIME
+
+_MANY_STATES = 24
+"""With more states than this, the sign of a rate is first sought factor by factor."""
 
 
 def all_states(model: Model) -> list[sp.Expr]:
@@ -84,11 +89,20 @@ def invariant_region(model: Model, bounds: Any, given: Any = ()) -> Evidence:
     inside = [*assumed, *at_all_times(model, [*faces, *levels])]
     states = all_states(model)
     zeros = (*states, *_time(model))
+    is_large = len(model.states) > _MANY_STATES
+
+    @cache
+    def is_known(part: sp.Expr) -> bool:
+        """Whether a part of a large model's rate is a delayed state, or a coefficient that is not negative."""
+        if not is_large or part.has(AppliedUndef, *model.state_symbols):
+            return is_large and part in states
+        return bool(nonnegative(part, assumed, may_vanish=zeros))
+
     checks = []
     for x, f in zip(model.state_symbols, model.equations.values(), strict=True):
         what, inflow = rf"${latex(x)}' \ge 0$ where ${latex(x)} = 0$", f.xreplace({x: sp.S.Zero})
         on_face = [c._replace(expr=c.expr.xreplace({x: sp.S.Zero})) for c in inside]
-        if not (assumed or faces) and _has_no_minus(inflow):
+        if (is_large or not (assumed or faces)) and _has_no_minus(inflow, is_known):
             found = Evidence(True, "exact", what)
         else:
             found = nonnegative(inflow, on_face, may_vanish=zeros, what=what)
@@ -117,16 +131,21 @@ def invariant_region(model: Model, bounds: Any, given: Any = ()) -> Evidence:
     return as_instance(result) if has_floats([bounds, given]) else result
 
 
-def _has_no_minus(expr: sp.Expr) -> bool:
-    """Whether ``expr`` only adds, multiplies and divides symbols and numbers that are not negative.
+def _has_no_minus(expr: sp.Expr, is_known: Callable[[sp.Expr], bool]) -> bool:
+    """Whether ``expr`` only adds, multiplies and divides symbols, numbers and known parts that are not negative.
 
     Its sign then needs no common denominator, which for a force of infection over many groups is enormous.
     """
-    if expr.is_Add or expr.is_Mul:
-        return all(map(_has_no_minus, expr.args))
-    if expr.is_Pow and expr.exp.is_Integer:
-        return _has_no_minus(expr.base)
-    return bool(expr.is_Symbol or (expr.is_Rational and expr >= 0))
+    if expr.is_Atom:
+        return bool(expr.is_Symbol or (expr.is_Rational and expr >= 0))
+    parts = (
+        expr.args
+        if expr.is_Add or expr.is_Mul
+        else [expr.base]
+        if expr.is_Pow and expr.exp.is_Integer
+        else []
+    )
+    return (bool(parts) and all(_has_no_minus(part, is_known) for part in parts)) or is_known(expr)
 
 
 def _unless_it_slips(

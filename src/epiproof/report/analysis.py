@@ -47,9 +47,8 @@ _PARTS: dict[str, Part] = {
 }
 _RESERVE = 0.1
 """This much of the time is kept for a part that stops late, and for writing the text."""
-_FIRST = (DISEASE_FREE, REPRODUCTION, EQUATIONS)
-"""These parts are computed before the others, and may use most of the time that is left."""
-_FIRST_SHARE = 0.9
+_FIRST = {DISEASE_FREE: 0.9, REPRODUCTION: 0.9, EQUATIONS: 0.9, COURSE: 0.6, TIMELINE: 0.5}
+"""These parts are computed before the others, and each may use this much of the time that is left."""
 _SHARE = 0.3
 """Any other part may use this much of the time that is left."""
 _THEOREMS_SHARE = 0.7
@@ -61,7 +60,7 @@ def analyse(request: Request, found: Findings, seconds: float) -> None:
     deadline = budget.clock() + (1 - _RESERVE) * seconds
     for title in dict.fromkeys([*_FIRST, *_PARTS]):
         if _is_wanted(title, request, found):
-            share = (_FIRST_SHARE if title in _FIRST else _SHARE) * (deadline - budget.clock())
+            share = _FIRST.get(title, _SHARE) * (deadline - budget.clock())
             found.sections.append(section := Section(title))
             section.fill(partial(_within, share, partial(_PARTS[title], request, found)))
     found.sections.sort(key=lambda section: list(_PARTS).index(section.title))

@@ -11,6 +11,7 @@ from epiproof.checker.algebra import factor
 from epiproof.errors import UndecidedError
 from epiproof.evidence import Evidence
 from epiproof.exact.invariance import positivity
+from epiproof.expressions import parts
 from epiproof.formatting import as_text
 from epiproof.model import Model, latex
 from epiproof.parser import TIME
@@ -22,11 +23,11 @@ from epiproof.report.sections import LONGEST_SHOWN, Line, Section, Values, is_lo
 def with_helpers(model: Model, expr: sp.Expr, but: str = "") -> sp.Expr:
     """``expr`` with each helper that is a sum of states, such as N, or a function of time, under its name again."""
     if expr.has(TIME):
-        for name, value in reversed(list(model.helpers.items())):
-            if _is_timed(model, value) and name != but and expr != value:
+        for name, value in reversed(_timed(model).items()):
+            if name != but and expr != value:
                 expr = expr.subs(value, sp.Symbol(name))
     sums = {value: name for value, name in model.cached(_sums, lambda: _sums(model)) if name.name != but}
-    for time in {term.args[0] for term in expr.atoms(AppliedUndef)}:
+    for time in {term.args[0] for term in parts([expr], AppliedUndef)}:
         earlier = {x: sp.Function(x.name)(time) for x in model.state_symbols}
         sums |= {
             v.xreplace(earlier): sp.Function(name.name)(time) for v, name in sums.items() if name.is_Symbol
@@ -39,12 +40,14 @@ def _sums(model: Model) -> list[tuple[sp.Expr, sp.Symbol]]:
     return [(f, sp.Symbol(name)) for name, f in model.helpers.items() if f.is_Add and f.free_symbols & states]
 
 
-def _is_timed(model: Model, value: sp.Expr) -> bool:
-    return (
-        TIME.name not in model.symbols
-        and value.has(TIME)
-        and not model.steady(value).has(*model.state_symbols)
-    )
+def _timed(model: Model) -> dict[str, sp.Expr]:
+    """The helpers that are functions of the time alone."""
+
+    def is_timed(value: sp.Expr) -> bool:
+        return value.has(TIME) and not value.has(AppliedUndef, *model.state_symbols)
+
+    helpers = {} if TIME.name in model.symbols else model.helpers
+    return model.cached(_timed, lambda: {name: value for name, value in helpers.items() if is_timed(value)})
 
 
 def tidy(model: Model, expr: sp.Expr) -> sp.Expr:
@@ -76,12 +79,9 @@ def shares(model: Model) -> list[sp.Expr]:
     Such a factor is a share or a net rate, so a general statement assumes that it keeps its sign.
     """
     sums = set().union(*(f.atoms(sp.Add) for f in model.equations.values()))
-    for each in [
-        each for each in sums if each.has(sp.sin, sp.cos)
-    ]:  # A season 1 + a*cos(t) is lowest at 1 - a.
-        sums |= {
-            each.xreplace(dict.fromkeys(each.atoms(sp.sin, sp.cos), end)) for end in (-sp.S.One, sp.S.One)
-        }
+    for each in list(sums):
+        if waves := each.atoms(sp.sin, sp.cos):  # A season 1 + a*cos(t) is lowest at 1 - a.
+            sums |= {each.xreplace(dict.fromkeys(waves, end)) for end in (-sp.S.One, sp.S.One)}
     differences = [
         s if model.value(s) >= 0 else -s
         for s in sorted((s for s in sums if _is_constant(model, s)), key=sp.default_sort_key)
@@ -95,7 +95,7 @@ def equations_part(request: Request, found: Findings, section: Section) -> None:
     for name, rate in model.equations.items():
         section.add(Line(f"{name}'", f"{latex(model.symbols[name])}'", with_helpers(model, rate)))
     for name, value in model.helpers.items():
-        if with_helpers(model, value) == sp.Symbol(name) or _is_timed(model, value):
+        if with_helpers(model, value) == sp.Symbol(name) or name in _timed(model):
             section.add(Line(name, latex(sp.Symbol(name)), with_helpers(model, value, but=name)))
     for time, jump in model.events:
         section.add(f"At t = {time}, " + ", ".join(f"{name} becomes {x}" for name, x in jump.items()) + ".")

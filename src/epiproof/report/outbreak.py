@@ -6,12 +6,14 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
+from itertools import count
 
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiproof import budget
+from epiproof.checker.algebra import summands
 from epiproof.errors import ConvergenceError, UndecidedError
 from epiproof.formatting import as_text
 from epiproof.model import Array, Model
@@ -28,6 +30,8 @@ Run = Callable[[Array], Solution]
 _DOUBLINGS = 9
 """How often the horizon may double while the run has not settled."""
 _SECONDS_FOR_A_RUN = 1.0
+_MOST_POINTS = 10 * POINTS
+"""The times at which all the peaks together are sought."""
 _ENDED = 1e-6
 """The outbreak is over once the infected have settled below this fraction of their peak."""
 _SETTLED = 1e-7
@@ -44,11 +48,12 @@ def course_part(request: Request, found: Findings, section: Section) -> None:
         raise DoesNotApply(f"It needs an initial condition, as in initial={{{model.states[0]!r}: ..., ...}}.")
     start = {name: float(value) for name, value in request.initial.items()}
     incidence = _incidence(model, found.r0.new_infections) if found.r0 else None
-    counted, counter = _with_counter(model, incidence or sp.S.Zero)
-    past, first = history(model, start, section), start | {counter: 0.0}
+    counted = _with_counters(model, incidence or [])
+    counters = dict.fromkeys(counted.states[len(start) :], 0.0)
+    past = history(model, start, section)
 
     def run(times: Array) -> Solution:
-        return simulate(counted, (lambda t: past(t) | {counter: 0.0}) if past else first, times)
+        return simulate(counted, (lambda t: past(t) | counters) if past else start | counters, times)
 
     horizon = request.t_end or first_horizon(model, found.r0, start)
     has_seasons_for_ever = found.r0 and found.r0.period and found.r0.is_isolated
@@ -64,11 +69,12 @@ def course_part(request: Request, found: Findings, section: Section) -> None:
         name: 0.0 if has_ended and name in model.infected else whole.final[name] for name in model.states
     }
     first_cases = sum(start[name] for name in model.infected)
-    final_size = first_cases + whole.final[counter] if has_ended and incidence is not None else None
+    infections = sum(float(whole[name][-1]) for name in counters)
+    final_size = first_cases + infections if has_ended and incidence is not None else None
     peak_time, peak = _peaks(model, run, whole)
     shown = run(np.linspace(0, request.t_end or _last_visible_time(model, whole), POINTS + 1))
     found.course = Course(
-        Solution(shown.t, model.states, shown.array[:-1]), peak, peak_time, final, final_size
+        Solution(shown.t, model.states, shown.array[: len(start)]), peak, peak_time, final, final_size
     )
 
     section.add(_table(start, found.course, "in the end" if is_settled else f"at t = {whole.t[-1]:.4g}"))
@@ -99,47 +105,56 @@ def _table(start: Mapping[str, float], course: Course, last: str) -> Table:
     return Table(["", "at the start", "peak", "time of the peak", last], rows)
 
 
-def _incidence(model: Model, new_infections: Mapping[str, sp.Expr]) -> sp.Expr | None:
-    """The rate at which people are infected, or ``None`` if the equations lack some of the ``new_infections``.
+def _incidence(model: Model, new_infections: Mapping[str, sp.Expr]) -> list[sp.Expr] | None:
+    """The rates at which people are infected, or ``None`` if the equations lack some of the ``new_infections``.
 
     Those are given on a constant solution. So their delays are restored, and the arrivals from an infected stage
     of fixed length, who were counted when they entered it, are left out.
     """
     if not model.delays:
-        return sp.Add(*new_infections.values())
+        return [_bracketed(model, name, rate) for name, rate in new_infections.items()]
+
+    varying = {TIME, *model.state_symbols}
 
     def terms(rate: sp.Expr) -> set[sp.Expr]:
         return set(sp.Add.make_args(sp.expand_mul(rate))) - {sp.S.Zero}
 
-    def flow(term: sp.Expr) -> tuple[sp.Expr, bool]:
-        _, shape = term.as_independent(TIME, *model.state_symbols, as_Add=False)
+    def flow(term: sp.Expr) -> tuple[tuple[sp.Expr, ...], bool]:
+        shape = tuple(part for part in sp.Mul.make_args(term) if not part.free_symbols.isdisjoint(varying))
         return shape, term.could_extract_minus_sign()
 
     rates = {name: terms(model.equations[name]) for name in model.infected}
-    counted = []
+    outflows = {name: {flow(-term) for term in rates[name] if term.has(AppliedUndef)} for name in rates}
+    counted: dict[str, list[sp.Expr]] = {name: [] for name in new_infections}
     for name, rate in new_infections.items():
-        leaving = {
-            flow(-term) for other in rates.keys() - {name} for term in rates[other] if term.has(AppliedUndef)
-        }
+        leaving = set().union(*(flows for other, flows in outflows.items() if other != name))
         wanted, matched = terms(rate), set()
         for term in rates[name]:
             # A rate that changes with time may be given for the time of infection.
             shifted = (model.steady(term).xreplace({TIME: TIME + delay}) for delay in (0, *model.delays))
             if forms := wanted.intersection(map(sp.expand_mul, shifted)):
                 matched |= forms
-                counted += [] if flow(term) in leaving else [term]
+                counted[name] += [] if flow(term) in leaving else [term]
         if matched != wanted:
             return None
-    return sp.Add(*counted)
+    return [sp.Add(*each) for each in counted.values()]
 
 
-def _with_counter(model: Model, incidence: sp.Expr) -> tuple[Model, str]:
-    """The model with a last state that counts the new infections, and that state's name."""
-    counter = "cases"
-    while counter in model.symbols:
-        counter += "_"
-    equations = {**model.equations, counter: incidence}
-    return Model(equations, model.exact_parameters, model.infected, events=model.events), counter
+def _bracketed(model: Model, name: str, rate: sp.Expr) -> sp.Expr:
+    """``rate`` with the brackets that the equation for ``name`` has, so that the solver computes them only once."""
+    left, whole = set(sp.Add.make_args(rate)), []
+    for term in sp.Add.make_args(model.equations[name]):
+        if (expanded := set(summands(term, set(model.state_symbols)))) <= left:
+            left -= expanded
+            whole.append(term)
+    return sp.Add(*whole, *left)
+
+
+def _with_counters(model: Model, incidence: list[sp.Expr]) -> Model:
+    """The model with further states that count the new infections. One for all could pass the limit on size."""
+    names = (name for k in count() if (name := f"cases{k}") not in model.symbols)
+    equations = {**model.equations, **{next(names): rate for rate in incidence if rate != 0}}
+    return Model(equations, model.exact_parameters, model.infected, events=model.events)
 
 
 def _until_settled(model: Model, run: Run, horizon: float) -> Solution:
@@ -190,8 +205,9 @@ def _peaks(model: Model, run: Run, coarse: Solution) -> tuple[dict[str, float], 
     """The time and the height of each state's peak, from a finer grid around its largest value."""
     names = model.infected or model.states
     last = len(coarse.t) - 1
-    places = [int(coarse[name].argmax()) for name in names]
-    grids = [np.linspace(coarse.t[max(k - 1, 0)], coarse.t[min(k + 1, last)], POINTS + 1) for k in places]
+    places = {int(coarse[name].argmax()) for name in names}
+    points = min(POINTS, _MOST_POINTS // len(places)) + 1
+    grids = [np.linspace(coarse.t[max(k - 1, 0)], coarse.t[min(k + 1, last)], points) for k in places]
     grids.append(np.array([time for time in changes(model) if time < coarse.t[-1]]))
     fine = run(np.unique(np.round(np.r_[0, *grids] / coarse.t[-1], 13)) * coarse.t[-1])
     times = {name: float(fine.t[fine[name].argmax()]) for name in names}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
@@ -11,25 +12,30 @@ import numpy as np
 from epiproof.errors import ModelError
 from epiproof.formatting import as_text
 from epiproof.model import Array, Model
+from epiproof.numeric.simulation.solution import Solution
 from epiproof.report.findings import COURSE, REPRODUCTION, Findings, Timeline
 from epiproof.report.horizon import POINTS, changes, first_horizon
 from epiproof.report.request import Request
 from epiproof.report.sections import DoesNotApply, Section, Table
+
+_MOST_ENTRIES = 2_000_000
+"""The entries of F at all times together. A model with many infected states gets fewer times."""
 
 
 def timeline_part(request: Request, found: Findings, section: Section) -> None:
     model, number = request.model, found.r0
     if number is None:
         raise DoesNotApply(f"It needs {found.lacking(REPRODUCTION)}.")
+    stride = math.ceil(POINTS * len(model.infected) ** 2 / _MOST_ENTRIES)
     if found.course:
-        times = found.course.solution.t
+        times = found.course.solution.t[::stride]
     else:
-        times = np.linspace(0, request.t_end or first_horizon(model, number, None), POINTS + 1)
+        times = np.linspace(0, request.t_end or first_horizon(model, number, None), POINTS // stride + 1)
     basic = None if model.autonomous else number.over_time(times)
     effective = None
     if found.course:
         with suppress(ModelError):
-            effective = number.along(found.course.solution)
+            effective = number.along(Solution(times, model.states, found.course.solution.array[:, ::stride]))
     elif COURSE in found.undecided:
         section.add(f"The effective reproduction number needs {found.lacking(COURSE)}.")
     if basic is not None or found.course:

@@ -8,6 +8,10 @@ import epiproof as ep
 from epiproof.exact.linearisation import Germ
 from epiproof.exact.reproduction import next_generation
 from epiproof.model import InitialValue
+from epiproof.report.findings import Findings
+from epiproof.report.outbreak import course_part
+from epiproof.report.request import Request
+from epiproof.report.sections import Section
 
 
 def contacts(n):
@@ -178,3 +182,23 @@ def test_seasons_that_groups_share_with_equal_exits_leave_the_mean_r0():
         infected=["I0", "I1", "I2"],
     )
     assert ep.r0(model).value == pytest.approx(0.4 * radius([[1, 1, 1], [2, 1, 1], [3, 1, 1]]), rel=1e-8)
+
+
+@pytest.mark.slow
+def test_the_report_follows_an_outbreak_in_many_groups_under_a_lockdown():
+    n = 50
+    model = groups(n, births=0, deaths=0, scale="*(1 - step(t - 1e6)/2)")
+    start = {x: {"S": 999, "I": 1}.get(x[0], 0) for x in model.states}
+    section, found = Section("Course"), Findings(model, [])
+    found.r0 = ep.r0(model, initial=start)
+    course_part(Request(model, None, None, None, start, 2000), found, section)
+    escaped = np.zeros(n)
+    for _ in range(200):
+        escaped = 0.999 * np.exp(-contacts(n) @ (1 - escaped) / 0.2)
+    assert found.course.final_size == pytest.approx(1000 * (1 - escaped).sum(), rel=1e-6)
+
+
+def test_the_positivity_of_many_groups_is_decided_factor_by_factor():
+    model = groups(7, "I{j}(t - lag)/N{j}", scale="*(1 - k)")
+    assert ep.positivity(model, "k <= 1")
+    assert not ep.positivity(groups(7, "I{j}", scale="*(1 - k)"))

@@ -93,7 +93,7 @@ def r0(
     if period is not None:
         return r0(model, new_infections, disease_free, initial=initial, time=0)
     result = replace(result, model=model, time=model.value(moment), _stated=new_infections)
-    return replace(result, new_infections=result._by_cohort()[1].new)
+    return replace(result, new_infections=result._by_cohort[1].new)
 
 
 def _at_start(

@@ -112,12 +112,9 @@ class Reproduction:
         grid = np.atleast_1d(np.asarray(times, dtype=float))
         if grid.ndim != 1 or not np.isfinite(grid).all():
             raise ModelError("Give the times as a list of finite numbers.")
-        germ, split = self._by_cohort()
         if self._orbit:
-            f, v = generation.matrices(Germ(germ.model, self._orbit.germ.point), split)
-            return _radii(self._orbit.sample(f, grid), self._orbit.sample(v, grid))
-        f, v = generation.matrices(germ, split)
-        return _radii(forcing.sampled(self.model, f, grid), forcing.sampled(self.model, v, grid))
+            return _radii(*(self._orbit.sample(matrix, grid) for matrix in self._timed_matrices))
+        return _radii(*(forcing.sampled(self.model, matrix, grid) for matrix in self._timed_matrices))
 
     def along(self, solution: Any) -> Array:
         r"""The effective reproduction number at each time of a ``solution``, such as :math:`\beta S/(\gamma N)`.
@@ -128,19 +125,28 @@ class Reproduction:
             raise ModelError(
                 f"The solution lacks {', '.join(missing)}. Simulate this model and keep all states."
             )
-        germ, split = self._by_cohort()
-        face = Germ(germ.model, {self.model.symbols[name]: sp.S.Zero for name in self.model.infected})
+        model, split = self._by_cohort
+        face = Germ(model, {self.model.symbols[name]: sp.S.Zero for name in self.model.infected})
         f, v = generation.per_capita(face, list(split.gains.values())), generation.matrices(face, split)[1]
         return _radii(*(forcing.sampled(self.model, matrix, solution.t, solution) for matrix in (f, v)))
 
-    def _by_cohort(self) -> tuple[Germ, infections.Split]:
+    @cached_property
+    def _timed_matrices(self) -> tuple[sp.Matrix, sp.Matrix]:
+        """F and V as functions of the time."""
+        model, split = self._by_cohort
+        germ = Germ(model, self._orbit.germ.point) if self._orbit else Germ.at(model, self.disease_free)
+        return generation.matrices(germ, split)
+
+    @cached_property
+    def _by_cohort(self) -> tuple[Model, infections.Split]:
+        """The model with its rates dated by the time of infection, and its new infections."""
         model, stated = self.model, self._stated
         if model.delays and not model.autonomous:
             if stated is not None:
                 stated = {name: forcing.by_cohort(model, model.expr(rate)) for name, rate in stated.items()}
             model = forcing.rewritten(model, lambda rate: forcing.by_cohort(self.model, rate))
         germ = Germ.at(model, (self.averaged or self).disease_free)
-        return germ, infections.split(germ, stated, exact_number(self.time or 0, "The time"))
+        return model, infections.split(germ, stated, exact_number(self.time or 0, "The time"))
 
     def conditions(self, given: Any = ()) -> Evidence:
         """Van den Driessche and Watmough's conditions, for all positive parameters that meet ``given``."""
