@@ -87,8 +87,10 @@ def _stages(model: Model) -> Iterator[_Stage]:
         with suppress(ModelError, OverflowError):
             decay = -model.value(sp.Add(*exits) / x)
             flows = [(term, min(_delays(model, term), default=0.0)) for term in terms if term not in exits]
+            if not any(delay for _, delay in flows):
+                continue
             sizes = [math.exp(decay * delay) * _value(model, term, delay, anywhere) for term, delay in flows]
-            if abs(sum(sizes)) < _ROUNDED * sum(map(abs, sizes)) and any(delay for _, delay in flows):
+            if abs(sum(sizes)) < _ROUNDED * sum(map(abs, sizes)):
                 yield _Stage(name, decay, flows)
 
 

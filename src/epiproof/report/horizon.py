@@ -6,9 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from epiproof.errors import ModelError
 from epiproof.exact.reproduction import Reproduction
+from epiproof.expressions import parts
 from epiproof.model import Model, piecewise
 from epiproof.parser import TIME
 
@@ -23,11 +25,11 @@ def changes(model: Model) -> list[float]:
     if model.autonomous:
         return []
     times = {model.value(event.time) for event in model.events}
-    for rate in (piecewise(model.steady(rate)) for rate in model.equations.values()):
-        for term in {*rate.atoms(sp.Add), *(case.lhs - case.rhs for case in rate.atoms(sp.Rel))}:
-            if term.has(TIME) and not term.has(sp.Piecewise):
-                with suppress(ModelError):  # It is not linear in the time, or depends on a state.
-                    times.add(model.value(-term.xreplace({TIME: sp.S.Zero}) / term.diff(TIME)))
+    rates = list(map(piecewise, model.equations.values()))
+    for term in {*parts(rates, sp.Add), *(case.lhs - case.rhs for case in parts(rates, sp.Rel))}:
+        if term.has(TIME) and not term.has(sp.Piecewise, AppliedUndef, *model.state_symbols):
+            with suppress(ModelError):  # It is not linear in the time.
+                times.add(model.value(-term.xreplace({TIME: sp.S.Zero}) / term.diff(TIME)))
     return sorted(time for time in times if time > 0)
 
 
