@@ -217,7 +217,8 @@ class Germ:
         for i, rate in enumerate(rates):
             smooth = self.smooth(rate)
             slopes = self._slopes(smooth, columns)
-            if (other := self.smooth(rate, lead=-1)) != smooth and self._slopes(other, columns) != slopes:
+            other = smooth if smooth is rate else self.smooth(rate, lead=-1)
+            if other != smooth and self._slopes(other, columns) != slopes:
                 raise ModelError(
                     f"The rate {self.copies.delayed(rate)} has no derivative at this state: its slope depends "
                     "on which of the empty states is the larger. Write it without that corner."

@@ -124,12 +124,18 @@ def has_mean_formula(expr: sp.Expr) -> bool:
     return not plain.has(TIME) and (not waves or bool(plain.is_polynomial(*waves.values())))
 
 
+@functools.lru_cache(maxsize=64)
+def _exact_mean(waves: sp.Expr) -> sp.Expr:
+    """The mean of a polynomial in sines and cosines. Many groups share one."""
+    waves = sp.expand(waves)
+    while (sums := sp.expand(TR8(waves))) != waves:
+        waves = sums
+    return sp.Add(*(term for term in sp.Add.make_args(waves) if not term.has(TIME)))
+
+
 def _mean(model: Model, coefficient: sp.Expr, length: float) -> sp.Expr:
     if has_mean_formula(coefficient):
-        waves = sp.expand(coefficient)
-        while (sums := sp.expand(TR8(waves))) != waves:
-            waves = sums
-        return sp.Add(*(term for term in sp.Add.make_args(waves) if not term.has(TIME)))
+        return _exact_mean(coefficient)
     constant, varying = coefficient.as_independent(TIME, as_Add=False)
     edges = mesh(model, sp.Matrix([varying]), length, 512)
     nodes, weights = np.polynomial.legendre.leggauss(8)
