@@ -271,6 +271,15 @@ class Model:
     def check_values(self, p: Iterable[float]) -> None:
         """Raise if the model does not hold at the parameter values ``p``. Only one read from SBML may not."""
 
+    def require_free(self, name: str) -> None:
+        """Raise if :meth:`check_values` lets the parameter ``name`` move to neither side of its value."""
+        value = self.parameters[name]
+        nudge = 1e-6 * (abs(value) or 1)
+        try:
+            self.check_values({**self.parameters, name: value + nudge}.values())
+        except ModelError:
+            self.check_values({**self.parameters, name: value - nudge}.values())
+
     def state_name(self, name: object) -> str:
         """The declared spelling of a state, or an error that suggests the nearest one."""
         return _declared("state", name, self.states)
@@ -281,6 +290,9 @@ class Model:
 
     def expr(self, formula: Formula, /, **names: Formula) -> sp.Expr:
         """``formula`` in the model's own symbols. Keywords add abbreviations for this call alone."""
+        if isinstance(formula, InitialValue):
+            constants = set(self.symbols.values()) - set(self.state_symbols)
+            formula = formula.formula if formula.formula.free_symbols <= constants else formula
         if not isinstance(formula, str | sp.Expr):
             return exact_number(formula, "An expression that is not text or SymPy")
         extra = {k: v if isinstance(v, sp.Basic) else self.expr(v) for k, v in names.items()}

@@ -57,6 +57,8 @@ def declared(model: Model, names: Iterable[str]) -> tuple[str, ...]:
     found = [spelled("parameter or state", name, model.symbols) for name in names]
     if len(set(found)) < len(found):
         raise ModelError(f"One name appears twice in {', '.join(found)}. Give each once.")
+    for name in (name for name in found if name in model.parameters):
+        model.require_free(name)
     return tuple(found)
 
 

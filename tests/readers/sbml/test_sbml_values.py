@@ -150,6 +150,23 @@ def test_a_total_of_initial_amounts_is_a_parameter(read, size):
         model.at(room=2 * size)
 
 
+def test_no_call_varies_a_size_that_cannot_change(read):
+    model, initial = read(with_total(2))
+    with pytest.raises(ep.ModelError, match="N was computed from room"):
+        ep.fit(model, initial, [0, 1, 2, 3], [4, 3, 2, 1], observed="x", free={"room": (1, 3)})
+    with pytest.raises(ep.ModelError, match="N was computed from room"):
+        ep.prcc(model, "N*room", {"room": (1, 3)}, samples=20)
+    with pytest.raises(ep.ModelError, match="N was computed from room"):
+        ep.report(model, vary={"room": (1, 3)})
+
+
+def test_r0_and_values_follow_the_initial_values(read):
+    text = sbml(**SIR | {"parameters": SIR["parameters"] | {"N": 1000}}, starts={"S": "N - I"})
+    model, initial = read(text, infected=["I"])
+    assert model.at(N=2010).value("S", initial) == 2000
+    assert ep.r0(model.at(N=2010), disease_free={**initial, "I": 0}).value == pytest.approx(5)
+
+
 def test_a_total_follows_a_parameter_in_the_initial_values(read):
     model, initial = read(with_total(y="seed"))
     assert ep.simulate(model.at(seed=14), initial, [0, 20])["x"][-1] == pytest.approx(6 / np.e)

@@ -19,6 +19,7 @@ def read_ranges(model: Model, ranges: Any, count: int) -> dict[str, tuple[float,
     checked = {}
     for key, ends in ranges.items():
         name = model.parameter_name(key)
+        model.require_free(name)
         if np.shape(np.array(ends, dtype=object)) != (2,):
             raise ModelError(f"Give the range of {name} as a pair (low, high), not {ends!r}.")
         low, high = sorted(float(exact_number(end, f"An end of the range of {name}")) for end in ends)
