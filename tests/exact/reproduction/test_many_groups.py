@@ -6,7 +6,7 @@ import sympy as sp
 
 import epiproof as ep
 from epiproof.exact.linearisation import Germ
-from epiproof.exact.reproduction import next_generation
+from epiproof.exact.reproduction import next_generation, number
 from epiproof.model import InitialValue
 from epiproof.report.findings import Findings
 from epiproof.report.outbreak import course_part
@@ -57,6 +57,18 @@ def test_r0_of_many_groups_is_a_number_and_prints_briefly(n):
     assert result.value == pytest.approx(expected(np.ones(n), 0.02 * np.eye(n)), rel=1e-12)
     assert result.expr is None and result.disease_free["S0"] == result.model.expr("B/d")
     assert ("too long to print" in repr(result)) == ("too long to print" in result._repr_latex_()) == (n > 5)
+
+
+@pytest.mark.parametrize("limit", ["MAX_STATES", "MAX_COUPLINGS"])
+def test_r0_is_refused_just_past_each_limit_on_size(limit, monkeypatch):
+    model = groups(3)
+    rows = [model.states.index(name) for name in model.infected]
+    size = len(model.states) if limit == "MAX_STATES" else len(model.jacobian()[rows, :].todok())
+    monkeypatch.setattr(number, limit, size)
+    assert ep.r0(model).value > 0
+    monkeypatch.setattr(number, limit, size - 1)
+    with pytest.raises(ep.ModelError, match=f" {size - 1} .*Merge some groups"):
+        ep.r0(model)
 
 
 def test_a_delay_in_many_groups_leaves_r0_as_it_is():

@@ -26,6 +26,9 @@ from epiproof.exact.reproduction.evaluation import numbers
 from epiproof.exact.reproduction.result import Reproduction, Strain
 from epiproof.model import Formula, Model, piecewise
 
+MAX_STATES = 1000
+MAX_COUPLINGS = 60_000
+"""The most non-zero entries of the Jacobian in the rows of the infected states."""
 _OTHER_SIZES = (sp.Rational(1, 10**15 + 37), sp.Integer(10**15 + 37))
 """The population sizes that are compared with 1, to test that the linearisation does not depend on the size."""
 
@@ -70,6 +73,7 @@ def r0(
     """
     if not isinstance(new_infections, Mapping | None):
         raise ModelError("Give `new_infections` as a mapping by name, such as {'E': 'beta*S*I'}.")
+    _check_size(model)
     if model.autonomous:
         return _at_start(model, new_infections, disease_free, initial)
     period = forcing.period(model) if time is None else None
@@ -94,6 +98,24 @@ def r0(
         return r0(model, new_infections, disease_free, initial=initial, time=0)
     result = replace(result, model=model, time=model.value(moment), _stated=new_infections)
     return replace(result, new_infections=result._by_cohort[1].new)
+
+
+def _check_size(model: Model) -> None:
+    remedy = "Merge some groups or stages."
+    if len(model.states) > MAX_STATES:
+        raise ModelError(
+            f"R0 is computed for at most {MAX_STATES} states, and this model has {len(model.states)}. {remedy}"
+        )
+    if len(model.infected) * len(model.states) <= MAX_COUPLINGS:
+        return
+    states, couplings = set(model.state_symbols), 0
+    for name in model.infected:
+        couplings += len(model.steady(model.equations[name]).free_symbols & states)
+        if couplings > MAX_COUPLINGS:
+            raise ModelError(
+                f"The rows of the infected states in the Jacobian have more than {MAX_COUPLINGS} entries, "
+                f"which is the limit for R0. {remedy}"
+            )
 
 
 def _at_start(
