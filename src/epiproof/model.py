@@ -7,7 +7,7 @@ import math
 import numbers
 import re
 from collections import ChainMap
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from types import MappingProxyType
@@ -290,9 +290,8 @@ class Model:
 
     def expr(self, formula: Formula, /, **names: Formula) -> sp.Expr:
         """``formula`` in the model's own symbols. Keywords add abbreviations for this call alone."""
-        if isinstance(formula, InitialValue):
-            constants = set(self.symbols.values()) - set(self.state_symbols)
-            formula = formula.formula if formula.formula.free_symbols <= constants else formula
+        if self._follows_parameters(formula):
+            formula = formula.formula
         if not isinstance(formula, str | sp.Expr):
             return exact_number(formula, "An expression that is not text or SymPy")
         extra = {k: v if isinstance(v, sp.Basic) else self.expr(v) for k, v in names.items()}
@@ -435,6 +434,11 @@ class Model:
         entries = expressions.replaced(list(slopes.values()), values)
         return sp.Matrix(sp.SparseMatrix(len(rows), len(rows), dict(zip(slopes, entries, strict=True))))
 
+    def couplings(self, names: Iterable[str]) -> Iterator[int]:
+        """For each named state, the number of states in its rate, and so of entries in its row of the Jacobian."""
+        states = set(self.state_symbols)
+        return (len(self.steady(self.equations[name]).free_symbols & states) for name in names)
+
     def vector(self, state: Mapping[str, Any], what: str = "the state") -> Array:
         """A mapping that gives every state a finite value, as an array in the order of the equations."""
         if not isinstance(state, Mapping):
@@ -453,9 +457,14 @@ class Model:
         return {
             self.state_name(name): value.formula
             for name, value in (initial.items() if isinstance(initial, Mapping) else ())
-            if isinstance(value, InitialValue)
-            and all(symbol.name in self.parameters for symbol in value.formula.free_symbols)
+            if self._follows_parameters(value)
         }
+
+    def _follows_parameters(self, value: Any) -> bool:
+        """Whether ``value`` carries a formula, and this model has all the parameters in it."""
+        return isinstance(value, InitialValue) and all(
+            symbol.name in self.parameters for symbol in value.formula.free_symbols
+        )
 
     def named(self, vector: Iterable[float]) -> dict[str, float]:
         """The inverse of :meth:`vector`."""

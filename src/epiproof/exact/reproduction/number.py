@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
+from itertools import accumulate, product
 from typing import Any
 
 import numpy as np
@@ -108,14 +108,11 @@ def _check_size(model: Model) -> None:
         )
     if len(model.infected) * len(model.states) <= MAX_COUPLINGS:
         return
-    states, couplings = set(model.state_symbols), 0
-    for name in model.infected:
-        couplings += len(model.steady(model.equations[name]).free_symbols & states)
-        if couplings > MAX_COUPLINGS:
-            raise ModelError(
-                f"The rows of the infected states in the Jacobian have more than {MAX_COUPLINGS} entries, "
-                f"which is the limit for R0. {remedy}"
-            )
+    if any(total > MAX_COUPLINGS for total in accumulate(model.couplings(model.infected))):
+        raise ModelError(
+            f"The rows of the infected states in the Jacobian have more than {MAX_COUPLINGS} entries, "
+            f"which is the limit for R0. {remedy}"
+        )
 
 
 def _at_start(

@@ -129,8 +129,7 @@ def _searched(model: Model) -> tuple[list[Array], bool]:
     """The result of the search, or ``UndecidedError`` if the model is too large for it."""
     if len(model.states) <= MANY_STATES:
         return searched_equilibria(model)
-    states = set(model.state_symbols)
-    couplings = sum(len(model.steady(rate).free_symbols & states) for rate in model.equations.values())
+    couplings = sum(model.couplings(model.states))
     if couplings > MAX_COUPLINGS:
         raise UndecidedError(
             f"The Jacobian has {couplings} entries, and the search for all equilibria takes at most "
