@@ -4,6 +4,23 @@ copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [".*", build, dist, src, tests]
 
+epiproof:
+  works:
+    hospital: {title: The hospital paper, short_title: Hospital}
+    vector: {title: The vector paper, short_title: Vector}
+    thesis: {title: The thesis, short_title: Thesis, prefixes: [relapse, siqr]}
+  own:
+    title: Our own results and examples, not in the three works
+    prefixes: [new, example]
+    in_errata: false
+  pages:
+    ledger: book/ledger
+    errata: book/errata
+    bibliography: book/reference/bibliography
+    certificates: book/reference/certificates
+  models: [epiproof.papers]
+  footer: Text under CC BY 4.0.
+
 repository:
   # The one setting for the address, such as https://github.com/OWNER/NAME.
   # Once it is set, each page gets buttons for the repository, issues and Binder.

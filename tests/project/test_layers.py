@@ -41,7 +41,7 @@ LAYERS = [
     {"report"},
     {"claims"},
     {"display"},
-    {"cli", "__main__"},
+    {"companion", "cli", "__main__"},
     {"papers"},
 ]
 DRAWING = {"matplotlib", "ipywidgets"}

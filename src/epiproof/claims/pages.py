@@ -13,6 +13,7 @@ import yaml  # type: ignore[import-untyped]
 from epiproof.claims.cells import code_of, has_cells, read_cells
 
 SUFFIXES = (".md", ".ipynb")
+_ENDINGS = (*SUFFIXES, ".rst")
 _GENERATED = ("_build", "node_modules", "site-packages")
 
 
@@ -61,7 +62,7 @@ def _at(path: Path) -> Iterator[Path]:
     if path.is_dir():
         for folder, folders, files in os.walk(path, onerror=_refuse_folder):
             folders[:] = sorted(name for name in folders if not _is_skipped(Path(folder, name)))
-            yield from filter(_is_notebook, (Path(folder, name) for name in sorted(files)))
+            yield from filter(is_notebook, (Path(folder, name) for name in sorted(files)))
     elif not path.exists():
         raise UsageError(f"There is no file or folder {path}.")
     elif path.suffix not in SUFFIXES:
@@ -81,7 +82,7 @@ def _is_skipped(folder: Path) -> bool:
     return folder.name.startswith(".") or folder.name in _GENERATED or (folder / "pyvenv.cfg").exists()
 
 
-def _is_notebook(file: Path) -> bool:
+def is_notebook(file: Path) -> bool:
     """Whether a file met in a folder is meant to be run. A README's examples are not."""
     if file.name.startswith(".") or file.suffix not in SUFFIXES:
         return False
@@ -96,22 +97,39 @@ def _is_notebook(file: Path) -> bool:
 
 
 def _book() -> Iterator[Path]:
-    here = Path.cwd()
-    toc = next((f / "_toc.yml" for f in (here, *here.parents) if (f / "_toc.yml").is_file()), None)
-    if toc is None:
+    root = root_around(Path.cwd())
+    if root is None:
         raise UsageError(
             "There is no book (_toc.yml) in this folder or above it. Pass a notebook or a folder, as in "
             "`epiproof verify paper.md`. `epiproof new paper.md` writes one to start from."
         )
-    try:
-        entries = yaml.safe_load(toc.read_text("utf-8"))
-    except (yaml.YAMLError, UnicodeError) as error:
-        raise UsageError(f"Cannot read {toc}: {error}") from None
-    for entry in _listed(entries, toc.parent):
-        stem = entry.with_suffix("") if entry.suffix in (*SUFFIXES, ".rst") else entry
-        files = [file for suffix in (*SUFFIXES, ".rst") if (file := Path(f"{stem}{suffix}")).is_file()]
+    for entry in listed_in(root):
+        files = [file for suffix in _ENDINGS if (file := Path(f"{without_ending(entry)}{suffix}")).is_file()]
         # A listed page that is missing is kept, so that it is reported.
-        yield from filter(_is_notebook, files) if files else [entry]
+        yield from filter(is_notebook, files) if files else [entry]
+
+
+def root_around(folder: Path) -> Path | None:
+    """The nearest folder with a table of contents, from ``folder`` upwards."""
+    return next((each for each in (folder, *folder.parents) if (each / "_toc.yml").is_file()), None)
+
+
+def read_yaml(file: Path) -> Any:
+    """The content of a book's ``_toc.yml`` or ``_config.yml``."""
+    try:
+        return yaml.safe_load(file.read_text("utf-8"))
+    except (yaml.YAMLError, UnicodeError, OSError) as error:
+        raise UsageError(f"Cannot read {file}: {error}") from None
+
+
+def listed_in(root: Path) -> list[Path]:
+    """The entries of a book's table of contents, in reading order. An entry may lack its ending."""
+    return list(_listed(read_yaml(root / "_toc.yml"), root))
+
+
+def without_ending(entry: Path) -> Path:
+    """An entry of a table of contents as the name of its page, which may itself hold a dot."""
+    return entry.with_suffix("") if entry.suffix in _ENDINGS else entry
 
 
 def _listed(entry: Any, folder: Path) -> Iterable[Path]:
