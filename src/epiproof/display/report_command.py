@@ -8,17 +8,13 @@ import os
 import re
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from epiproof.errors import ModelError
 from epiproof.files import Output, check_outputs, write_whole
-
-if TYPE_CHECKING:
-    from epiproof.model import Model
+from epiproof.readers.model_files import add_model_options, read_model
 
 _PAGE_START = rb"<!DOCTYPE html>\s*<html [^\n]*<title>Report on "
 _DOCUMENT_START = rb"\\documentclass.*\n\\title\{Report on [^\n]*\n\\author\{\}"
-_LATEX = r"(?m)^[^#\n]*\\(?:begin|frac|dot|\[)"
 _FIGURE_START = rb"%PDF(?!.*/CreationDate).*Matplotlib"
 """A user's own figure from Matplotlib has a date, and those of a report have none."""
 
@@ -27,15 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="a manuscript in LaTeX, SBML, or equations in plain text")
-    add("--infected", nargs="+", metavar="STATE", help="the infected states, which R0 needs")
-    add("--system", nargs="+", metavar="CHOICE", help="the number or label of a system in a manuscript")
-    add(
-        "--set",
-        nargs="+",
-        action="extend",
-        metavar="NAME=VALUE",
-        help="values of parameters, such as beta=0.3, or initial values, such as 'S(0)=990'",
-    )
+    add_model_options(parser)
     add("--vary", nargs=3, metavar=("NAME", "LOW", "HIGH"), help="a parameter and its range, for the diagram")
     add(
         "--t-end",
@@ -84,8 +72,11 @@ def _report(arguments: argparse.Namespace) -> None:
     outputs += [Output(source, "LaTeX report", _DOCUMENT_START, (".tex",))] if source else []
     outputs += [Output(pdf, "figure", _FIGURE_START) for pdf in figures.values()]
     check_outputs(outputs, [arguments.file])
-    infected = [name for names in arguments.infected or () for name in names.replace(",", " ").split()]
-    model, initial = _read(arguments, infected)
+
+    def note(text: str) -> None:
+        print(f"epiproof: {arguments.file}: {text}", file=sys.stderr)
+
+    model, initial = read_model(arguments.file, arguments.infected, arguments.set, arguments.system, note)
     if not model.infected:
         states = ", ".join(model.states)
         print(f"epiproof: R0 and the theorems need --infected, with some of {states}.", file=sys.stderr)
@@ -118,53 +109,3 @@ def _figure_files(source: Path) -> dict[str, Path]:
     if stem != source.stem:  # Documents whose names differ only in other characters keep separate figures.
         stem = f"{stem or 'report'}-{hashlib.sha256(os.fsencode(source.stem)).hexdigest()[:6]}"
     return {which: source.with_name(f"{stem}-{which}.pdf") for which in ("course", "diagram")}
-
-
-def _read(arguments: argparse.Namespace, infected: list[str]) -> tuple[Model, dict[str, float] | None]:
-    from epiproof.model import exact_number
-    from epiproof.readers.equations import read_equations
-    from epiproof.readers.latex.reading import read_manuscript
-    from epiproof.readers.sbml.document import read_text
-    from epiproof.readers.sbml.system import read_sbml
-
-    file = arguments.file
-    is_tex = file.suffix.lower() == ".tex"
-    text = read_text(
-        file, "replace" if is_tex else "strict"
-    )  # The prose of a manuscript may have any encoding.
-    values, starts = _settings(arguments.set or [])
-    is_xml = text.lstrip().startswith("<")
-    initial: dict[str, float] | None
-    if is_tex or (not is_xml and re.search(_LATEX, text)):
-        model, initial, notes = read_manuscript(text, infected, values, arguments.system)
-        for note in notes:
-            print(f"epiproof: {file}: {note}", file=sys.stderr)
-    elif arguments.system:
-        raise ModelError("--system chooses among the systems of a manuscript in LaTeX. Leave it out.")
-    else:
-        model, initial = read_sbml(file, infected) if is_xml else read_equations(text, infected)
-        model = model.at(values) if values else model
-    initial = dict(initial or {})
-    initial |= {model.state_name(name): float(exact_number(x, f"{name}(0)")) for name, x in starts.items()}
-    missing = [name for name in model.states if name not in initial]
-    if initial and missing:
-        lack = f"The initial condition lacks {', '.join(missing)}. Add --set '{missing[0]}(0)=VALUE'."
-        if starts:
-            raise ModelError(lack)
-        print(f"epiproof: {file}: {lack} Until then, it is not used.", file=sys.stderr)
-    return model, None if missing else initial
-
-
-def _settings(settings: list[str]) -> tuple[dict[str, str | None], dict[str, str]]:
-    """The values of parameters and the initial values in ``--set``. A name alone is a constant with no value."""
-    values: dict[str, str | None] = {}
-    starts: dict[str, str] = {}
-    for setting in settings:
-        found = re.fullmatch(r"\s*(\w+)\s*(?:(\(0\))?\s*=(.+))?", setting)
-        if not found:
-            raise ModelError(f"--set does not understand {setting[:60]!r}. Write beta=0.3 or 'S(0)=990'.")
-        name, is_start, value = found.groups()
-        if name in (starts if is_start else values):
-            raise ModelError(f"--set gives {name} twice. Keep one.")
-        (starts if is_start else values)[name] = value
-    return values, starts
