@@ -26,7 +26,7 @@ lab: $(INSTALLED)
 	$(BIN)/python tools/lab.py $(ARGS)
 
 sync: $(INSTALLED)
-	$(BIN)/python tools/sync.py $(PAGES)
+	$(BIN)/epiproof sync $(PAGES)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

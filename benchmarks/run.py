@@ -294,7 +294,7 @@ def run(job, save):
         )
     elif save:
         write_whole({PAGE: saved(PAGE.read_text("utf-8"), tables)})
-        subprocess.run([sys.executable, ROOT / "tools/sync.py", PAGE], check=True, stdout=sys.stderr)
+        subprocess.run([sys.executable, "-m", "epiproof", "sync", PAGE], check=True, stdout=sys.stderr)
     return tables
 
 

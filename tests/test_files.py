@@ -11,12 +11,12 @@ from pathlib import Path
 
 import lab
 import pytest
-import sync
 
 import epiproof as ep
 from epiproof import cli
 from epiproof.claims import runner
 from epiproof.claims.runner import PageResult
+from epiproof.companion import sync
 from epiproof.display import report
 from epiproof.files import write_whole
 from epiproof.report import analysis
@@ -206,13 +206,17 @@ def test_a_failed_save_keeps_the_earlier_explorer():
     assert snapshot() == {Path("page.html"): b"earlier"}
 
 
-def test_a_failed_sync_keeps_the_earlier_twin(write_page):
-    page = write_page("page.md", "x = 1")
-    Path("page.ipynb").write_text("earlier")
-    before = snapshot()
+def test_a_failed_sync_keeps_the_earlier_twin(write_page, monkeypatch):
+    def run_pages(pages, timeout, jobs, finish, **options):
+        finish(PageResult("page.md", outputs={1: []}))
+
+    monkeypatch.setattr(sync, "run_pages", run_pages)
+    assert sync.sync([write_page("page.md", "x = 1")], print)
+    page = write_page("page.md", "x = 2")
+    before, messages = snapshot(), []
     with room_for(100):
-        worked, message = sync.write_twin(page, PageResult("page.md", outputs={1: []}))
-    assert not worked and "was not written" in message and snapshot() == before
+        worked = sync.sync([page], messages.append)
+    assert not worked and "was not written" in messages[0] and snapshot() == before
 
 
 def test_a_failed_lab_leaves_nothing_that_passes_for_a_saved_notebook(monkeypatch, tmp_path):

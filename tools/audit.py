@@ -27,7 +27,7 @@ import twins
 from faults import FACTORS, MISCOUNTS, Term
 from trials import Page
 
-from epiproof.cli import preload
+from epiproof.companion.running import preload
 
 
 @dataclass

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
-import gc
-import importlib
 import io
 import itertools
 import os
@@ -13,46 +10,19 @@ import re
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import metadata, resources
 from pathlib import Path
 
-import epiproof
 from epiproof.claims.pages import SUFFIXES, UsageError, find_pages
+from epiproof.companion.running import JOBS, TIMEOUT_SECONDS, preload, use_one_thread
 from epiproof.display import report_command
 from epiproof.errors import CertificateError
 from epiproof.files import Output, check_outputs, write_whole
 from epiproof.formatting import counted
 
-TIMEOUT_SECONDS = 600.0
-JOBS = 2
 _JSON_START = rb'\s*\{\s*"format":\s*\d+,\s*"claims":'
 _JUNIT_START = rb'<\?xml[^>]*>\s*<testsuites name="epiproof"'
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_LIBRARIES = (
-    "flint", "matplotlib.backends.backend_agg", "matplotlib.pyplot", "scipy.integrate", "scipy.interpolate",
-    "scipy.optimize", "scipy.sparse.linalg", "scipy.stats", "sympy.tensor.tensor",
-)  # fmt: skip
-
-
-def use_one_thread() -> None:
-    """Give each notebook one thread of linear algebra. This works only before NumPy loads."""
-    os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
-
-
-def preload() -> None:
-    """Load what most notebooks need, so that the processes forked from this one start with it."""
-    for name in _LIBRARIES:
-        importlib.import_module(name)
-    for name in dir(epiproof):
-        with contextlib.suppress(ImportError):  # Some names need an extra.
-            getattr(epiproof, name)
-    # A short run of a delay equation loads the compiled solver.
-    epiproof.simulate(epiproof.Model({"x": "-x(t - 1)"}), {"x": 1}, [0, 1])
-    # A first figure builds the parser of formulas.
-    figure = importlib.import_module("matplotlib.figure").Figure()
-    figure.subplots().set_xlabel("$R_0$")
-    figure.savefig(io.BytesIO(), dpi=20)
-    gc.freeze()
 
 
 def _positive(kind: Callable[[str], float]) -> Callable[[str], float]:
@@ -62,6 +32,23 @@ def _positive(kind: Callable[[str], float]) -> Callable[[str], float]:
         return kind(text)
 
     return positive_number
+
+
+def _add_pages(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("paths", nargs="*", type=Path, metavar="PAGE_OR_FOLDER", help="default: the book around this folder")
+
+
+def _add_limits(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--timeout",
+        type=_positive(float),
+        default=TIMEOUT_SECONDS,
+        metavar="SECONDS",
+        help="time limit for each notebook (default: %(default)g)",
+    )
+    add("--jobs", type=_positive(int), default=JOBS, metavar="N", help="notebooks at a time (default: 2)")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -77,18 +64,20 @@ def _parser() -> argparse.ArgumentParser:
         epilog="Exit status: 0 when every verdict is as expected; 1 when one differs, a notebook fails "
         "or no claim is found; 2 for a wrong call or an output that cannot be written; 130 after an interrupt.",
     )
+    _add_pages(verify)
     add = verify.add_argument
-    add("paths", nargs="*", type=Path, metavar="PAGE_OR_FOLDER", help="default: the book around this folder")
     add("--json", type=Path, metavar="FILE", help="write the claims as JSON")
     add("--junit", type=Path, metavar="FILE", help="write a JUnit XML report")
-    add(
-        "--timeout",
-        type=_positive(float),
-        default=TIMEOUT_SECONDS,
-        metavar="SECONDS",
-        help="time limit for each notebook (default: %(default)g)",
+    _add_limits(verify)
+    sync = commands.add_parser(
+        "sync",
+        help="run the .md pages of a book and write their .ipynb twins",
+        description="Run the .md pages of a book and write their .ipynb twins, which the site shows. "
+        "A twin that holds changes of its own is never overwritten.",
+        epilog="Exit status: 0 when every twin is up to date; 1 when one is not; 2 for a wrong call.",
     )
-    add("--jobs", type=_positive(int), default=JOBS, metavar="N", help="notebooks at a time (default: 2)")
+    _add_pages(sync)
+    _add_limits(sync)
     new = commands.add_parser(
         "new",
         help="write a small working notebook to start from",
@@ -148,6 +137,14 @@ def _verify(options: argparse.Namespace) -> int:
     return 0 if reports.passed(results) else 1
 
 
+def _sync(options: argparse.Namespace) -> int:
+    use_one_thread()
+    from epiproof.companion.sync import sources_at, sync
+
+    report = partial(print, flush=True)
+    return 0 if sync(sources_at(options.paths), report, options.timeout, options.jobs) else 1
+
+
 def _new(file: Path) -> int:
     if file.suffix not in SUFFIXES:
         raise UsageError(
@@ -196,6 +193,8 @@ def _check(files: Sequence[Path]) -> int:
 def _run(options: argparse.Namespace) -> int:
     if options.command == "report":
         return report_command.run(options)
+    if options.command == "sync":
+        return _sync(options)
     if options.command == "check":
         return _check(options.files)
     return _verify(options) if options.command == "verify" else _new(options.file)

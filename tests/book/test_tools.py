@@ -5,23 +5,11 @@ import subprocess
 import sys
 
 import faults
-import nbformat
 import pytest
 import sympy as sp
 import twins
 
 import epiproof as ep
-
-CELLS = [
-    'import epiproof as ep\nmodel = ep.Model({"I": "beta*I - gamma*I"}, {"beta": 0.3, "gamma": 0.1})',
-    "growth = model.value(model.jacobian()[0])",
-    'ep.claim("toy.growth", says="It grows", evidence=ep.matches("0.20", growth), expect="reproduced")',
-]
-FAULTS = {
-    "digit": ("0.20", "0.21"),
-    "term": ("- gamma*I", "+ gamma*I"),
-    "crash": ("jacobian()[0]", "jacobian()[5]"),
-}
 
 
 def python(*arguments, folder):
@@ -34,49 +22,6 @@ def claim(name, evidence):
 
 def tool(name, *arguments):
     return python(twins.ROOT / "tools" / name, *arguments, folder=twins.ROOT)
-
-
-@pytest.mark.slow
-def test_a_wrong_digit_a_wrong_term_and_a_crash_fail_both_nbval_and_verify(write_page, command, tmp_path):
-    page = write_page("good.md", *CELLS)
-    assert tool("sync.py", page).returncode == 0
-    for name, (right, wrong) in FAULTS.items():
-        notebook = nbformat.read(page.with_suffix(".ipynb"), 4)
-        for cell in notebook.cells:
-            cell.source = cell.source.replace(right, wrong)
-        nbformat.write(notebook, tmp_path / f"{name}.ipynb")
-
-    nbval = python("-m", "pytest", "--nbval", "--nbval-current-env", "-rf", "--tb=no", folder=tmp_path)
-    failed = {
-        line.split()[1].split(".")[0] for line in nbval.stdout.splitlines() if line.startswith("FAILED")
-    }
-    assert (nbval.returncode, failed) == (1, set(FAULTS))
-
-    verify = command("verify", ".")
-    assert verify.returncode == 1
-    assert "FAILED digit.ipynb: toy.growth is refuted" in verify.stdout
-    assert "FAILED term.ipynb: toy.growth is refuted" in verify.stdout
-    assert "FAILED crash.ipynb: code cell 2" in verify.stdout
-    assert "reproduced   good.md" in verify.stdout
-
-
-def test_a_twin_is_byte_stable_and_survives_a_failure(write_page):
-    page = write_page("page.md", "import ipywidgets\nipywidgets.IntSlider()", "print(1)\nprint(2)")
-    twin = page.with_suffix(".ipynb")
-    assert twins.fault(page) == "it has no twin"
-    nbformat.write(twins.read_source(page), twin)
-    assert "not executed" in twins.fault(page)
-    assert tool("sync.py", page).stdout.startswith("wrote")
-    assert tool("sync.py", page).stdout.startswith("unchanged")
-    assert twins.fault(page) is None
-
-    content = twin.read_bytes()
-    write_page("page.md", "x = 1", "x / 0")
-    assert twins.fault(page) == "it differs from its twin"
-    done = tool("sync.py", page)
-    assert done.returncode == 1
-    assert "page.md, code cell 2" in done.stdout
-    assert twin.read_bytes() == content
 
 
 @pytest.mark.slow

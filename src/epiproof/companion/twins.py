@@ -40,8 +40,18 @@ def read_source(page: Path) -> Any:
     seen: Counter[str] = Counter()
     for cell in notebook.cells:
         seen[cell.source] += 1
-        cell.id = hashlib.sha256(f"{seen[cell.source]} {cell.source}".encode()).hexdigest()[:8]
+        cell.id = cell_id(cell.source, seen[cell.source])
     return notebook
+
+
+def cell_id(text: str, copy: int) -> str:
+    """The id of a cell. Cells with the same text are counted from 1."""
+    return hashlib.sha256(f"{copy} {text}".encode()).hexdigest()[:8]
+
+
+def inputs(notebook: Any) -> list[tuple[Any, ...]]:
+    """What a page and its twin must share."""
+    return [(c.cell_type, c.source, c.metadata.get("tags"), c.metadata.get("mystnb")) for c in notebook.cells]
 
 
 def fault(page: Path) -> str | None:
@@ -52,12 +62,6 @@ def fault(page: Path) -> str | None:
         twin = nbformat.read(page.with_suffix(".ipynb"), as_version=4)
     except ValueError:
         return "its twin cannot be read"
-
-    def inputs(notebook: Any) -> list[tuple[Any, ...]]:
-        return [
-            (c.cell_type, c.source, c.metadata.get("tags"), c.metadata.get("mystnb")) for c in notebook.cells
-        ]
-
     if inputs(twin) != inputs(read_source(page)):
         return "it differs from its twin"
     counts = [cell.execution_count for cell in twin.cells if cell.cell_type == "code" and cell.source.strip()]
