@@ -19,7 +19,6 @@ epiproof:
     bibliography: book/reference/bibliography
     certificates: book/reference/certificates
   models: [epiproof.papers]
-  footer: Text under CC BY 4.0.
 
 repository:
   # The one setting for the address, such as https://github.com/OWNER/NAME.
@@ -43,12 +42,9 @@ sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
-    - sphinx.ext.mathjax
-    - sphinx-mathjax-offline
-    - sphinx_proof
+    - epiproof.companion.extension
   local_extensions:
     epiproof_book: book/_ext
-    epiproof_book.certificates: book/_ext
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
@@ -56,19 +52,5 @@ sphinx:
     napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_attr_annotations: false
     napoleon_use_rtype: false
-    bibtex_reference_style: author_year
-    bibtex_default_style: plain
-    myst_heading_anchors: 3
-    nb_merge_streams: true
-    nb_code_prompt_show: Show the code
-    nb_code_prompt_hide: Hide the code
-    proof_title_format: "%t"
-    # A claim's record travels beside its box, in a media type that is not meant to be shown.
-    suppress_warnings: [myst.domains, mystnb.unknown_mime_type]
     html_static_path: [book/_static]
-    html_css_files: [book.css, copy.css]
-    html_js_files: [book.js, copy.js, download.js, linebreaks.js, formulas.js, layout.js]
-    html_favicon: book/_static/favicon.svg
-    mathjax3_config:
-      options:
-        ignoreHtmlClass: tex2jax_ignore|mathjax_ignore
+    html_css_files: [chinese.css]

@@ -9,16 +9,19 @@ from __future__ import annotations
 import re
 from collections import Counter
 from itertools import takewhile
+from typing import Any
 
+from bs4 import BeautifulSoup
 from docutils import nodes
 from sphinx.application import Sphinx
 
 from epiproof.claims.record import VERDICTS, Record
+from epiproof.companion.book import Book, Work
+from epiproof.companion.extension import copying
+from epiproof.companion.extension.directives import Block, Request, Section, table
+from epiproof.companion.extension.html_to_tex import latex
 from epiproof.display.typeset import FORMULA, math_html
 from epiproof.display.verdict_box import badge
-
-from . import contents
-from .findings import ERRATA_PAGE, Block, Request, Section, table
 
 FOLDER = "book/chinese/"
 FIELDS = {"printed": "原文", "mended": "更正", "conclusion": "影响"}
@@ -41,7 +44,7 @@ _NUMBERED_ITEM = re.compile(r"(?:定理|引理|图|表|第) ?[\d.-]+|\([\d.]+\)"
 
 def outcome(request: Request) -> list[Block]:
     """The verdict on each theorem and lemma of a work, and a count of all its verdicts."""
-    claims = contents.claims_of(contents.work_named(request.argument))
+    claims = request.book.claims_of(request.book.work_named(request.argument))
     rows = "".join(
         f"<tr><td>{request.to_check(record, _in_chinese(record['where']))}</td>"
         f"<td>{MEANINGS[record['verdict']]} {badge(record['verdict'])}</td></tr>"
@@ -51,7 +54,7 @@ def outcome(request: Request) -> list[Block]:
     verdicts, weights = (Counter(record[key] for record in claims) for key in ("verdict", "weight"))
     counts = "，".join(f"{MEANINGS[name]} {verdicts[name]} 条" for name in VERDICTS if verdicts[name])
     lesser = "、".join(f"{name} {weights[weight]} 处" for weight, name in _LESSER.items() if weights[weight])
-    errata = f'<a href="{request.url(ERRATA_PAGE, f"errata-{request.argument}")}">英文勘误表</a>'
+    errata = request.link(request.book.pages["errata"], f"errata-{request.argument}", "英文勘误表")
     sentences = [
         f"连同公式、数值和图，共核查 {len(claims)} 条论断：{counts}。",
         f"其中影响结果的勘误有 {weights['result']} 条，都列在本页。",
@@ -64,14 +67,14 @@ def _in_chinese(statement: str) -> str:
     return statement.replace("Theorem", "定理").replace("Lemma", "引理")
 
 
-def results_of(work: contents.Work) -> list[Record]:
+def results_of(book: Book, work: Work) -> list[Record]:
     """The errata that a work's summary must hold."""
-    return [record for record in contents.claims_of(work) if record["weight"] == "result"]
+    return [record for record in book.claims_of(work) if record["weight"] == "result"]
 
 
 def erratum(request: Request) -> list[Block]:
     """One erratum. The directive names the claim, and holds a heading and one paragraph for each of ``FIELDS``."""
-    record = next((r for r in contents.records() if r["id"] == request.argument and r["erratum"]), None)
+    record = next((r for r in request.book.records if r["id"] == request.argument and r["erratum"]), None)
     if record is None:
         raise ValueError(f"No claim with an erratum has the id {request.argument!r}.")
     title, *paragraphs = (
@@ -82,15 +85,15 @@ def erratum(request: Request) -> list[Block]:
             f"The entry for {record['id']} needs a heading and paragraphs for {', '.join(FIELDS)}."
         )
     panels = "".join(
-        f'<div class="ep-{field}"><strong>{label}：</strong>{math_html(filled(text, record, field))}</div>'
+        f'<div class="ep-{field}"><strong>{label}：</strong>{math_html(filled(request.book, text, record, field))}</div>'
         for (field, label), text in zip(FIELDS.items(), paragraphs, strict=True)
     )
     check = f"<p><small>推导和验算见 {request.to_check(record, record['id'])}。</small></p>"
     label = "chinese-" + record["id"].replace(".", "-").lower()
-    return [Section(label, title, [f'<div class="ep-erratum ep-chinese">{panels}</div>{check}'])]
+    return [Section(label, title, [f'<div class="ep-chinese">{panels}</div>{check}'])]
 
 
-def filled(text: str, record: Record, field: str) -> str:
+def filled(book: Book, text: str, record: Record, field: str) -> str:
     """``text`` with the formulas and numbers that it refers to. It may type symbols, but no relation and no decimal."""
     source, place = record["erratum"][field], f"`{field}` of {record['id']}"
     own = _REFERENCE.sub("", text)
@@ -98,14 +101,16 @@ def filled(text: str, record: Record, field: str) -> str:
     if typed := typed + re.findall(r"\d[\d.]+", _NUMBERED_ITEM.sub("", FORMULA.sub("", own))):
         raise ValueError(f"The Chinese for {place} types {typed[0]}. Refer to the record with [[...]].")
     result = _REFERENCE.sub(lambda found: _referred_to(found[1], source, place), text)
-    if field == "mended" and (absent := [formula for formula in _owed(record) if formula not in result]):
+    if field == "mended" and (
+        absent := [formula for formula in _owed(book, record) if formula not in result]
+    ):
         raise ValueError(f"The Chinese for {place} leaves out {absent[0]}. Refer to it with [[$...]].")
     return result
 
 
-def _owed(record: Record) -> list[str]:
+def _owed(book: Book, record: Record) -> list[str]:
     """The replacement formulas that an entry must show: all that no earlier entry of the same work has."""
-    earlier = takewhile(lambda other: other["id"] != record["id"], results_of(contents.work_of(record)))
+    earlier = takewhile(lambda other: other["id"] != record["id"], results_of(book, book.work_of(record)))
     shown = {_bare(formula) for other in earlier for formula in _formulas_in(other["erratum"]["mended"])}
     return [
         formula
@@ -135,6 +140,18 @@ def _formulas_in(text: str) -> list[str]:
 def _bare(formula: str) -> str:
     """A formula without what does not show: its dollar signs, spaces, marks of alignment and last punctuation."""
     return re.sub(r"\\(?:begin|end)\{\w+\}|[\s$&]", "", formula).rstrip(".,")
+
+
+def add_buttons(app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    """Give each entry a button that copies it for a document in Chinese, with its characters as they are."""
+    if page.startswith(FOLDER):
+        body = BeautifulSoup(context["body"], "html.parser")
+        for entry in body.select(".ep-chinese"):
+            title = rf"\noindent\textbf{{{latex(entry.find_previous(re.compile('^h[1-6]$')).children)}}}"
+            text = re.sub(r"\\inChinese\{(.*?)\}", r"\1", title + latex([entry])).strip()
+            entry.append(copying.button(body, "chinese", f"% 中文需要 ctex 宏包。\n{text}", "复制为 LaTeX"))
+            entry.button.attrs |= {"data-copied": "已复制。", "data-selected": "请复制下面选中的文字。"}
+        context["body"] = str(body)
 
 
 def mark_language(app: Sphinx, doctree: nodes.document) -> None:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import ast
 import re
+from pathlib import Path
 
+from epiproof import checker
+from epiproof.companion.extension.directives import Block, Request
 from epiproof.display.typeset import table_html
 
-from .contents import ROOT
-from .findings import Block, Request
-
-FOLDER = ROOT / "src/epiproof/checker"
+FOLDER = Path(checker.__file__).parent
 
 
 def trusted_files(request: Request) -> list[Block]:

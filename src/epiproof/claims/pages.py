@@ -124,7 +124,7 @@ def read_yaml(file: Path) -> Any:
 
 def listed_in(root: Path) -> list[Path]:
     """The entries of a book's table of contents, in reading order. An entry may lack its ending."""
-    return list(_listed(read_yaml(root / "_toc.yml"), root))
+    return list(entries_of(read_yaml(root / "_toc.yml"), root))
 
 
 def without_ending(entry: Path) -> Path:
@@ -132,11 +132,12 @@ def without_ending(entry: Path) -> Path:
     return entry.with_suffix("") if entry.suffix in _ENDINGS else entry
 
 
-def _listed(entry: Any, folder: Path) -> Iterable[Path]:
+def entries_of(entry: Any, folder: Path) -> Iterable[Path]:
+    """The pages that a table of contents lists, or one part of it."""
     for key, value in entry.items() if isinstance(entry, dict) else enumerate(entry or ()):
         if key in ("root", "file"):
             yield folder / str(value)
         elif key == "glob":
             yield from sorted(file for suffix in SUFFIXES for file in folder.glob(f"{value}{suffix}"))
         elif isinstance(value, dict | list):
-            yield from _listed(value, folder)
+            yield from entries_of(value, folder)

@@ -15,7 +15,7 @@ from typing import Any
 from epiproof.claims.pages import UsageError, listed_in, read_yaml, root_around, without_ending
 from epiproof.claims.record import Record, records_in
 
-SETTINGS = ("works", "own", "pages", "models", "footer")
+SETTINGS = ("works", "own", "pages", "models")
 """The keys under ``epiproof`` in ``_config.yml``."""
 PAGES = ("ledger", "errata", "bibliography", "certificates")
 """The pages that generated links lead to."""
@@ -59,7 +59,6 @@ class Book:
             for role, page in _mapping(settings.get("pages"), "epiproof.pages", PAGES).items()
         }
         self.models = _texts(settings.get("models", []), "epiproof.models")
-        self.footer = _text(settings.get("footer", ""), "epiproof.footer")
 
     @classmethod
     def around(cls, folder: Path) -> Book | None:
@@ -76,7 +75,7 @@ class Book:
     def twins(self) -> dict[str, dict[str, Any]]:
         """The executed notebook of each page that has one."""
         files = {page: self.root / f"{page}.ipynb" for page in self.listed}
-        return {page: json.loads(file.read_text("utf-8")) for page, file in files.items() if file.is_file()}
+        return {page: _notebook(file) for page, file in files.items() if file.is_file()}
 
     @cached_property
     def records(self) -> tuple[Record, ...]:
@@ -112,6 +111,16 @@ class Book:
     def claims_of(self, work: Work) -> list[Record]:
         """The claims of one group."""
         return [record for record in self.records if self.work_of(record) == work]
+
+
+def _notebook(file: Path) -> dict[str, Any]:
+    try:
+        notebook: dict[str, Any] = json.loads(file.read_text("utf-8"))
+        for number, cell in enumerate(notebook["cells"]):
+            cell.setdefault("id", f"cell-{number}")  # Cells have had ids since format 4.5.
+    except (ValueError, KeyError, TypeError) as error:
+        raise BookError(f"{file} is not a notebook ({error}). Restore it, or run `epiproof sync`.") from None
+    return notebook | {"nbformat_minor": 5}
 
 
 def _work(key: str, given: Any, place: str, *further: str) -> Work:

@@ -24,8 +24,8 @@ def nowhere(page: str, other: str, label: str) -> None:
 
 
 def side_by_side(page: str, other: str, label: str) -> str:
-    """For notebooks in the folders of the book, as ``make lab`` and Binder have them."""
-    return posixpath.relpath(other, posixpath.dirname(page)) + ".ipynb" + f"#{label}" * bool(label)
+    """For notebooks in the folders of the book, as JupyterLab opens them."""
+    return posixpath.relpath(other, posixpath.dirname(page) or ".") + ".ipynb" + f"#{label}" * bool(label)
 
 
 def on_site(site: Path, page: str, other: str, label: str) -> str:

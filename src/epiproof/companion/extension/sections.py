@@ -5,13 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 from docutils import nodes
+from sphinx.application import Sphinx
 from sphinx.transforms import SphinxTransform
 from sphinx.util.docutils import SphinxDirective
 
-from . import contents, findings
-from .generated import DIRECTIVES
+from epiproof.companion.extension.directives import DIRECTIVES, Block, Request
+from epiproof.companion.extension.settings import book_of
 
 _OUTERMOST = "ep_outermost"
+
+
+def add_directives(app: Sphinx) -> None:
+    """Add the package's directives, and those that a book's own extension has marked."""
+    for name in DIRECTIVES:
+        app.add_directive(name, Generated)
 
 
 class Generated(SphinxDirective):
@@ -21,9 +28,9 @@ class Generated(SphinxDirective):
     has_content = True
 
     def run(self) -> list[nodes.Node]:
-        for page in contents.twins():
-            self.env.note_dependency(str(contents.ROOT / f"{page}.ipynb"))
-        request = findings.Request(self.env.docname, ".html", "".join(self.arguments), list(self.content))
+        request = Request(
+            book_of(self.env.app), self.env.docname, ".html", "".join(self.arguments), list(self.content)
+        )
         try:
             made = [self.node(block) for block in DIRECTIVES[self.name](request)]
         except ValueError as error:
@@ -32,7 +39,7 @@ class Generated(SphinxDirective):
             node[_OUTERMOST] = isinstance(node, nodes.section)
         return made
 
-    def node(self, block: findings.Block) -> nodes.Element:
+    def node(self, block: Block) -> nodes.Element:
         if isinstance(block, str):
             return nodes.raw("", block, format="html")
         section = nodes.section("", nodes.title("", block.title), ids=[block.label], names=[block.label])

@@ -16,7 +16,7 @@ _SYMBOLS = {
     "⇒": r"\Rightarrow", "⇔": r"\Leftrightarrow", "⊂": r"\subset", "∩": r"\cap", "∪": r"\cup", "∓": r"\mp",
     "⟨": r"\langle", "⟩": r"\rangle", "∫": r"\int", "∑": r"\sum", "″": "''",
 }  # fmt: skip
-"""The signs that the book uses beyond those that the package knows."""
+"""The signs that prose may use beyond those that the package knows."""
 _CHINESE = re.compile("([\u3000-\u9fff\uff01-\uff5e]+)")
 _CHINESE_COMMAND = (
     "% Chinese words are printed if the document loads the package ctex.\n"
@@ -40,11 +40,6 @@ def complete(text: str) -> str:
     text = re.sub(r"(\\end\{(?:equation|align)\*?\})\s+(?=[a-z])", "\\1\n", text)
     text = re.sub(r"\n{3,}", "\n\n", text).strip() + "\n"
     return f"{_CHINESE_COMMAND}\n{text}" if r"\inChinese" in text else text
-
-
-def for_chinese_document(text: str) -> str:
-    """``text`` that is written in Chinese, and does not just quote a word, with its characters as they are."""
-    return "% 中文需要 ctex 宏包。\n" + re.sub(r"\\inChinese\{(.*?)\}", r"\1", text).strip()
 
 
 def sentence(text: str) -> str:

@@ -12,10 +12,12 @@ from sphinx.application import Sphinx
 
 from epiproof.claims.record import FAILING, Record
 from epiproof.claims.text import ERRATUM_LABELS
+from epiproof.companion.book import Book
+from epiproof.companion.extension import references, tex
+from epiproof.companion.extension.directives import erratum_label
+from epiproof.companion.extension.html_to_tex import END_OF_PROOF, latex, opens_proof, proof_from
+from epiproof.companion.extension.settings import book_of
 from epiproof.display.verdict_box import WEIGHT_LABELS, anchor
-
-from . import contents, findings, references, tex
-from .html_to_tex import END_OF_PROOF, latex, opens_proof, proof_from
 
 _DESCRIPTIONS = {
     "statement": "Copy the statement as LaTeX",
@@ -24,9 +26,7 @@ _DESCRIPTIONS = {
     "theorems": "Copy all the theorems as LaTeX",
     "claim": "Copy the claim as LaTeX",
     "erratum": "Copy the erratum as LaTeX",
-    "chinese": "复制为 LaTeX",
 }
-_HEADING = re.compile("^h[1-6]$")
 _PROVERS_ID = re.compile(r"ep[0-9a-f]{6}-")
 _MAY_NEED_BUTTONS = re.compile(r'[Pp]roof\b[^<]*<|class="(?:proof |ep-claim|ep-erratum|ep-changes)')
 
@@ -34,38 +34,36 @@ _MAY_NEED_BUTTONS = re.compile(r'[Pp]roof\b[^<]*<|class="(?:proof |ep-claim|ep-e
 def add_buttons(app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
     """Put the buttons into a page as Sphinx writes it."""
     if "body" in context:
-        context["body"] = with_buttons(context["body"])
+        context["body"] = with_buttons(book_of(app), context["body"])
 
 
-def with_buttons(html: str) -> str:
+def with_buttons(book: Book, html: str) -> str:
     """``html`` with a button for each statement, verdict, erratum and proof in it."""
     if not _MAY_NEED_BUTTONS.search(html):
         return html
     page = BeautifulSoup(html, "html.parser")
     for box in page.select("div.proof"):
-        box.append(_button(page, "statement", _with_references(page, [box])))
+        box.append(button(page, "statement", _with_references(book, page, [box])))
     for opening in filter(opens_proof, page.find_all("p")):
-        opening.insert_before(_button(page, "proof", _with_references(page, proof_from(opening))))
+        opening.insert_before(button(page, "proof", _with_references(book, page, proof_from(opening))))
     for heading in page.find_all("strong", id=_PROVERS_ID):
         block = heading.find_parent(["div", "p", "summary"])
-        block.insert_after(_button(page, "theorem", _with_references(page, _provers_result(heading))))
+        block.insert_after(button(page, "theorem", _with_references(book, page, _provers_result(heading))))
     for table in page.select(".ep-theorems"):
-        table.append(_button(page, "theorems", latex([table])))
+        table.append(button(page, "theorems", latex([table])))
     for box in page.select(".ep-claim"):
-        box.append(_button(page, "claim", _claim(_records()[box["id"]])))
-    for erratum in page.select(".ep-erratum:not(.ep-claim *, .ep-chinese), .ep-changes > li"):
-        erratum.append(_button(page, "erratum", _claim(_record_beside(erratum))))
-    for erratum in page.select(".ep-chinese"):
-        title = rf"\noindent\textbf{{{latex(erratum.find_previous(_HEADING).children)}}}"
-        erratum.append(_button(page, "chinese", tex.for_chinese_document(title + latex([erratum]))))
+        box.append(button(page, "claim", _claim(book, _records(book)[str(box["id"])])))
+    for erratum in page.select(".ep-erratum:not(.ep-claim *), .ep-changes > li"):
+        erratum.append(button(page, "erratum", _claim(book, _record_beside(book, erratum))))
     return str(page)
 
 
-def _button(page: BeautifulSoup, kind: str, text: str) -> Tag:
+def button(page: BeautifulSoup, kind: str, text: str, description: str = "") -> Tag:
+    """The button that copies ``text``, with a place for its message."""
     attributes = {"type": "button", "data-kind": kind, "data-latex": tex.complete(text)}
     bar = page.new_tag("div", attrs={"class": "ep-copy"})
     bar.append(page.new_tag("span", attrs={"role": "status"}))
-    bar.append(page.new_tag("button", attrs=attributes, string=_DESCRIPTIONS[kind]))
+    bar.append(page.new_tag("button", attrs=attributes, string=description or _DESCRIPTIONS[kind]))
     return bar
 
 
@@ -78,18 +76,18 @@ def _provers_result(heading: Tag) -> list[Tag]:
     return [result]
 
 
-def _with_references(page: BeautifulSoup, blocks: Sequence[PageElement]) -> str:
+def _with_references(book: Book, page: BeautifulSoup, blocks: Sequence[PageElement]) -> str:
     """The blocks, and below them the numbered equations and the prover's results that they refer to."""
     text = latex(blocks)
     included = {tag["id"] for block in blocks for tag in _within(block, "[id]")}
     links = [link for block in blocks for link in _within(block, "a[href]")]
     cited = []
     for link in links:
-        target = link["href"].partition("#")[2]
+        target = str(link["href"]).partition("#")[2]
         if target in included:
             continue
         included.add(target)
-        if equation := references.equations().get(target):
+        if equation := references.equations(book).get(target):
             cited.append(tex.display([equation.formula], equation.number))
         elif _PROVERS_ID.match(target) and (place := page.find(id=target)):
             cited.append(latex([place.parent]).strip())
@@ -106,28 +104,26 @@ def _within(block: PageElement, selector: str) -> Iterator[Tag]:
 
 
 @cache
-def _records() -> dict[str, Record]:
+def _records(book: Book) -> dict[str, Record]:
     """Each record, by the HTML ids of its box and of its entry in the errata."""
     return {
-        target: record
-        for record in contents.records()
-        for target in (anchor(record["id"]), findings.erratum_label(record))
+        target: record for record in book.records for target in (anchor(record["id"]), erratum_label(record))
     }
 
 
-def _record_beside(erratum: Tag) -> Record:
+def _record_beside(book: Book, erratum: Tag) -> Record:
     """The claim to which the nearest link leads."""
     for block in (erratum, *erratum.parents):
         for link in block.select("a[href]"):
-            if record := _records().get(link["href"].partition("#")[2]):
+            if record := _records(book).get(str(link["href"]).partition("#")[2]):
                 return record
     raise ValueError(f"No link leads from this erratum to its claim: {erratum.text[:80]}")
 
 
-def _claim(record: Record) -> str:
+def _claim(book: Book, record: Record) -> str:
     """A claim with its verdict and its erratum. A statement that fails is never copied without that warning."""
-    work, erratum = contents.work_of(record), record["erratum"] or {}
-    place = ", ".join(filter(None, [work.title * (work != contents.OURS), record["where"]])) or "Claim"
+    work, erratum = book.work_of(record), record["erratum"] or {}
+    place = ", ".join(filter(None, [work.title * (work != book.own), record["where"]])) or "Claim"
     standing = "; ".join(filter(None, [record["verdict"], WEIGHT_LABELS.get(record["weight"])]))
     warning = "False as stated: " * (record["verdict"] in FAILING)
     title = erratum.get("title", "").removesuffix(".")

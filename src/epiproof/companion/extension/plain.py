@@ -1,13 +1,13 @@
 """MyST as plain Markdown, which JupyterLab and other notebook viewers can show.
 
-A directive or role that is not known here is an error, so that none reaches a reader raw.
+A directive or role that is not known here stays as it was typed.
 """
 
 from __future__ import annotations
 
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from html import escape, unescape
 from textwrap import dedent
@@ -17,15 +17,16 @@ from mdit_py_plugins.colon_fence import colon_fence_plugin
 from myst_parser.mdit_to_docutils.base import default_slugify
 
 from epiproof.claims.cells import Fence
+from epiproof.companion.book import Book
+from epiproof.companion.extension import references
+from epiproof.companion.extension.directives import DIRECTIVES, Block, Request
 
-from . import contents, docstrings, references
-from .findings import Block, Request
-from .generated import DIRECTIVES
+TRANSLATIONS: dict[str, Callable[[str], str]] = {"math": lambda formula: f"$$\n{formula.strip()}\n$$"}
+"""For a directive that Sphinx itself shows on the site, the function from its content to Markdown."""
 
 _MARKDOWN = MarkdownIt().use(colon_fence_plugin)
 _NOTICES = ("note", "tip", "hint", "seealso", "admonition")
 _WARNINGS = ("important", "warning", "caution", "attention", "danger")
-_BIBLIOGRAPHY = "book/reference/bibliography"
 _ROLE_OR_CODE = re.compile(r"(?:\{([a-z][\w:-]*)\})?(`+)(.+?)\2", re.DOTALL)
 _LINK = re.compile(r"(\[\]|\])\((#?[\w./:-]+(?:#[\w-]+)?)\)")
 _GLOSSARY_ENTRY = re.compile(r"((?:^\S.*\n)+)((?:^ .*\n|^\n)+)", re.MULTILINE)
@@ -36,11 +37,12 @@ _MATH_SPAN = re.compile(r'<span class="math[^"]*">\\\((.*?)\\\)</span>', re.DOTA
 class Translator:
     """Writes the prose of one page as plain Markdown."""
 
+    book: Book
     page: str
 
     @property
     def request(self) -> Request:
-        return Request(self.page, ".ipynb")
+        return Request(self.book, self.page, ".ipynb")
 
     def markdown(self, myst: str) -> str:
         """``myst`` with its directives and roles written out."""
@@ -55,25 +57,32 @@ class Translator:
                     # Generated sections get the level that they have on the site.
                     heading = re.match("#+(?= )", before.splitlines()[-1])
                     level = len(heading[0]) + 1 if heading else 2
-                if fence.is_directive:
+                if fence.is_directive and (text := self._directive(fence, level)) is not None:
                     margin = lines[start][: lines[start].index(token.markup)]
-                    parts += [margin + line for line in self._directive(fence, level).splitlines()]
+                    parts += [margin + line for line in text.splitlines()]
                     parts.append("")
                 else:
                     parts += lines[start:end]
                 done = end
         return "\n".join([*parts, self._prose("\n".join(lines[done:]))]).strip()
 
-    def _directive(self, fence: Fence, level: int) -> str:
+    def _directive(self, fence: Fence, level: int) -> str | None:
         name, title = fence.name, self._prose(fence.argument)
-        if name == "eval-rst":
-            return docstrings.as_markdown(fence.content)
+        if name == "eval-rst":  # Its lines that begin with a colon are no options.
+            return TRANSLATIONS[name](fence.content) if name in TRANSLATIONS else None
         options, body = fence.options_and_body()
+        if name in TRANSLATIONS:
+            return TRANSLATIONS[name](f"{fence.argument}\n{body}")
         if name in DIRECTIVES:
             request = replace(self.request, argument=fence.argument, lines=body.splitlines())
-            return "\n\n".join(_blocks(DIRECTIVES[name](request), level))
+            try:
+                return "\n\n".join(_blocks(DIRECTIVES[name](request), level))
+            except ValueError:  # Sphinx has reported it.
+                return None
         if name == "bibliography":
-            return "\n".join(sorted((f"- {s.in_full}" for s in references.sources().values()), key=str.lower))
+            return "\n".join(
+                sorted((f"- {s.in_full}" for s in references.sources(self.book).values()), key=str.lower)
+            )
         if name == "glossary":
             return "\n\n".join(self._glossary_entry(*entry) for entry in _GLOSSARY_ENTRY.findall(body + "\n"))
         if name.startswith("prf:"):
@@ -87,7 +96,7 @@ class Translator:
             heading = title if name == "admonition" else name.title().replace("Seealso", "See also")
             text = self.markdown(body if name == "admonition" else f"{fence.argument}\n{body}")
             return _box("warning" if name in _WARNINGS else "info", heading, text)
-        raise ValueError(f"A notebook cannot show the directive {{{name}}}.")
+        return None
 
     def _glossary_entry(self, terms: str, definition: str) -> str:
         targets = "".join(_anchor(references.term_label(term)).strip() for term in terms.splitlines())
@@ -99,29 +108,29 @@ class Translator:
         text = re.sub(r"(?m)^(\S.*)\n+: +", r"**\1**: ", text)  # An entry of a definition list.
         text = references.DISPLAYED.sub(self._equation, text)
         text = _LINK.sub(self._link, text)
-        return _ROLE_OR_CODE.sub(lambda found: self._role(found[1], found[3]) if found[1] else found[0], text)
+        return _ROLE_OR_CODE.sub(lambda found: self._role(found[1], found[3]) or found[0], text)
 
     def _heading(self, found: re.Match[str]) -> str:
         """Jupyter names a heading differently from MyST, so one that a link leads to gets MyST's name too."""
         name = default_slugify(re.sub(r"\$.*?\$", "", found[1]))
-        return _anchor(name) * (name in references.link_targets()) + found[0]
+        return _anchor(name) * (name in references.link_targets(self.book)) + found[0]
 
     def _equation(self, found: re.Match[str]) -> str:
         formula, name = found.groups()
         if name is None:
             return found[0]
         label = references.equation_label(name)
-        return f"{_anchor(label)}$${formula.rstrip()} \\tag{{{references.equations()[label].number}}}\n$$"
+        return f"{_anchor(label)}$${formula.rstrip()} \\tag{{{references.equations(self.book)[label].number}}}\n$$"
 
     def _link(self, found: re.Match[str]) -> str:
         """A link to a label or to a page's source becomes one to a notebook."""
         opening, target = found.groups()
         path, _, place = target.partition("#")
         names = (name := target.removeprefix("#"), references.equation_label(name))
-        if name := next((each for each in names if each in references.labels()), ""):
-            text, url = references.labels()[name].text, self._url(name)
-        elif (page := self._page_at(path)) in contents.twins():
-            text, url = references.title_of(page), self.request.url(page, place)
+        if name := next((each for each in names if each in references.labels(self.book)), ""):
+            text, url = references.labels(self.book)[name].text, self._url(name)
+        elif (page := self._page_at(path)) in self.book.listed:
+            text, url = references.title_of(self.book, page), self.request.url(page, place)
         else:
             return found[0]
         return f"[{text}]({url})" if opening == "[]" else f"]({url})"
@@ -131,35 +140,40 @@ class Translator:
         return posixpath.normpath(posixpath.join(folder, re.sub(r"^/|\.(md|ipynb)$", "", path)))
 
     def _url(self, label: str) -> str:
-        page = references.labels()[label].page
+        page = references.labels(self.book)[label].page
         return f"#{label}" if page == self.page else self.request.url(page, label)
 
-    def _role(self, role: str, content: str) -> str:
+    def _role(self, role: str | None, content: str) -> str | None:
         titled = re.fullmatch(r"(?s)(.*?)\s*<(.+)>", content)
         text, target = titled.groups() if titled else ("", content)
         try:
             if role == "eq":
                 target = references.equation_label(target)
             if role in ("eq", "numref", "ref", "prf:ref"):
-                return f"[{text or references.labels()[target].text}]({self._url(target)})"
+                return f"[{text or references.labels(self.book)[target].text}]({self._url(target)})"
             if role == "term":
                 return f"[{text or target}]({self._url(references.term_label(target))})"
             if role == "doc":
                 page = self._page_at(target)
-                return f"[{text or references.title_of(page)}]({self.request.url(page)})"
+                return f"[{text or references.title_of(self.book, page)}]({self.request.url(page)})"
             if role == "glue:text":
-                return references.quoted_numbers()[self.page, content]
+                return references.quoted_numbers(self.book)[self.page, content]
             if role in ("cite", "cite:t", "cite:p"):
-                return self._citation(role, [references.sources()[key.strip()] for key in content.split(",")])
-        except KeyError:
-            raise ValueError(f"{{{role}}}`{content}` points to nothing.") from None
-        raise ValueError(f"A notebook cannot show the role {{{role}}}.")
+                return self._citation(
+                    role, [references.sources(self.book)[key.strip()] for key in content.split(",")]
+                )
+        except KeyError:  # The target is on a page that is no notebook, or else Sphinx has reported it.
+            return None
+        return f"${content}$" if role == "math" else None
 
     def _citation(self, role: str, sources: list[references.Source]) -> str:
-        url = self.request.url(_BIBLIOGRAPHY)
+        def year(source: references.Source) -> str:
+            page = self.book.pages.get("bibliography")
+            return f"[{source.year}]({self.request.url(page)})" if page else source.year
+
         if role == "cite:t":
-            return ", ".join(f"{source.authors} ([{source.year}]({url}))" for source in sources)
-        return "(" + "; ".join(f"{source.authors}, [{source.year}]({url})" for source in sources) + ")"
+            return ", ".join(f"{source.authors} ({year(source)})" for source in sources)
+        return "(" + "; ".join(f"{source.authors}, {year(source)}" for source in sources) + ")"
 
 
 def _anchor(label: str | None) -> str:
@@ -175,5 +189,5 @@ def _blocks(blocks: list[Block], level: int) -> Iterator[str]:
         if isinstance(block, str):
             yield _MATH_SPAN.sub(lambda found: f"${unescape(found[1]).strip()}$", block.replace("\n", " "))
         else:
-            yield f"{_anchor(block.label)}{'#' * level} {block.title}"
+            yield f"{_anchor(block.label)}{'#' * level} {escape(block.title, quote=False)}"
             yield from _blocks(list(block.blocks), level + 1)

@@ -13,7 +13,8 @@ import pybtex.database
 import pybtex.richtext
 from docutils.nodes import make_id
 
-from . import contents, findings
+from epiproof.companion.book import Book
+from epiproof.companion.extension.directives import erratum_label
 
 DISPLAYED = re.compile(r"(?s)\$\$((?:(?!\$\$).)+)\$\$(?: *\(([\w:.-]+)\) *$)?", re.MULTILINE)
 """A displayed formula, and its label if it has one."""
@@ -41,15 +42,17 @@ def figure_of(cell: Mapping[str, Any]) -> Mapping[str, str]:
     return cell["metadata"].get("mystnb", {}).get("figure", {})
 
 
-def _cells(kind: str) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    for page, twin in contents.twins().items():
+def _cells(book: Book, kind: str) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    for page, twin in book.twins.items():
         yield from ((page, cell) for cell in twin["cells"] if cell["cell_type"] == kind)
 
 
 @cache
-def figure_numbers() -> dict[str, int]:
+def figure_numbers(book: Book) -> dict[str, int]:
     """The number of each captioned figure, by its page and the id of its cell. They run through the book."""
-    captioned = [f"{page}#{cell['id']}" for page, cell in _cells("code") if figure_of(cell).get("caption")]
+    captioned = [
+        f"{page}#{cell['id']}" for page, cell in _cells(book, "code") if figure_of(cell).get("caption")
+    ]
     return {place: number for number, place in enumerate(captioned, 1)}
 
 
@@ -63,11 +66,11 @@ class Equation:
 
 
 @cache
-def equations() -> dict[str, Equation]:
+def equations(book: Book) -> dict[str, Equation]:
     """Each numbered formula, by its HTML id on the site. The numbers run through the book."""
     labelled = [
         (page, name, formula)
-        for page, cell in _cells("markdown")
+        for page, cell in _cells(book, "markdown")
         for formula, name in DISPLAYED.findall(text_of(cell))
         if name
     ]
@@ -78,17 +81,15 @@ def equations() -> dict[str, Equation]:
 
 
 @cache
-def labels() -> dict[str, Label]:
+def labels(book: Book) -> dict[str, Label]:
     """Every label of the book, with the number or title that the site gives it."""
-    found = {
-        findings.erratum_label(record): Label(findings.ERRATA_PAGE, "the erratum")
-        for record in contents.records()
-    }
-    for work in (*contents.WORKS, contents.OURS):
-        found[f"errata-{work.key}"] = Label(findings.ERRATA_PAGE, work.title)
-        found[f"ledger-{work.key}"] = Label("book/ledger", work.title)
-    prose = [(page, text_of(cell)) for page, cell in _cells("markdown")]
-    found |= {target: Label(each.page, f"({each.number})") for target, each in equations().items()}
+    found = {}
+    if errata := book.pages.get("errata"):
+        found |= {erratum_label(record): Label(errata, "the erratum") for record in book.records}
+    for role in book.pages.keys() & {"errata", "ledger"}:
+        found |= {f"{role}-{work.key}": Label(book.pages[role], work.title) for work in book.groups}
+    prose = [(page, text_of(cell)) for page, cell in _cells(book, "markdown")]
+    found |= {target: Label(each.page, f"({each.number})") for target, each in equations(book).items()}
     for page, text in prose:
         for target in TARGET.finditer(text):
             heading = re.match(r"\s*#+ (.*)", text[target.end() :])
@@ -97,17 +98,17 @@ def labels() -> dict[str, Label]:
             found |= {term_label(term): Label(page, term) for term in re.findall(r"(?m)^[^\s:].*", glossary)}
         for kind, title, name in re.findall(r"\{prf:(\w+)\}(.*)\n(?::.*\n)*?:label: *(\S+)", text):
             found[name] = Label(page, title.strip() or kind.title())
-    for page, cell in _cells("code"):
+    for page, cell in _cells(book, "code"):
         if name := figure_of(cell).get("name"):
-            number = figure_numbers().get(f"{page}#{cell['id']}")
+            number = figure_numbers(book).get(f"{page}#{cell['id']}")
             found[name] = Label(page, f"Fig. {number}" if number else "the figure")
     return found
 
 
 @cache
-def link_targets() -> set[str]:
+def link_targets(book: Book) -> set[str]:
     """What follows the sign # in the links of the prose."""
-    prose = (text_of(cell) for _, cell in _cells("markdown"))
+    prose = (text_of(cell) for _, cell in _cells(book, "markdown"))
     return {target for text in prose for target in re.findall(r"\]\([\w./-]*#([\w-]+)\)", text)}
 
 
@@ -121,20 +122,30 @@ def term_label(term: str) -> str:
     return "term-" + "-".join(re.findall(r"\w+", term.lower()))
 
 
-def title_of(page: str) -> str:
+def title_of(book: Book, page: str) -> str:
     """The first heading of a page."""
-    return re.findall(r"(?m)^# (.*)", text_of(contents.twins()[page]["cells"][0]))[0]
+    prose = "\n".join(text_of(cell) for each, cell in _cells(book, "markdown") if each == page)
+    heading = re.search(r"(?m)^# (.*)", prose)
+    return heading[1] if heading else page
 
 
 @cache
-def quoted_numbers() -> dict[tuple[str, str], str]:
+def quoted_numbers(book: Book) -> dict[tuple[str, str], str]:
     """The text of each ``ep.glue``, by its page and its name."""
     return {
-        (page, scrap["name"]): ast.literal_eval("".join(output["data"][scrap["mime_prefix"] + "text/plain"]))
-        for page, cell in _cells("code")
+        (page, scrap["name"]): _unquoted("".join(output["data"][scrap["mime_prefix"] + "text/plain"]))
+        for page, cell in _cells(book, "code")
         for output in cell["outputs"]
         if (scrap := output.get("metadata", {}).get("scrapbook"))
     }
+
+
+def _unquoted(shown: str) -> str:
+    """A glued value as Python shows it. Text has quotes there."""
+    try:
+        return str(ast.literal_eval(shown))
+    except (ValueError, SyntaxError):
+        return shown
 
 
 @dataclass(frozen=True)
@@ -148,10 +159,12 @@ class Source:
 
 
 @cache
-def sources() -> dict[str, Source]:
+def sources(book: Book) -> dict[str, Source]:
     """The bibliography, by key."""
-    entries = pybtex.database.parse_file(contents.ROOT / "book/references.bib").entries
-    return {key: _source(entry) for key, entry in entries.items()}
+    files = [
+        pybtex.database.parse_file(book.root / name) for name in book.config.get("bibtex_bibfiles") or ()
+    ]
+    return {key: _source(entry) for file in files for key, entry in file.entries.items()}
 
 
 def _source(entry: pybtex.database.Entry) -> Source:
@@ -172,7 +185,7 @@ def _source(entry: pybtex.database.Entry) -> Source:
     address = f"https://doi.org/{fields['doi']}" if "doi" in fields else fields.get("url")
     parts = [
         "; ".join(plain(str(person)) for person in people),
-        f"*{plain(fields['title'])}*",
+        f"*{plain(fields['title'])}*" if "title" in fields else "",
         plain(", ".join(venue)),
         plain(fields.get("note", "")),
         address and f"<{address}>",

@@ -1,5 +1,5 @@
 // The address of the site is known only here, in the browser. It goes into the command that installs the package,
-// and into the links of a notebook as the reader downloads it. The mark is links.SITE in the book's extension.
+// and into the links of a notebook as the reader downloads it. The mark is links.SITE in the extension.
 const SITE_MARK = "https://address-of-the-site.invalid/";
 
 async function downloadWithLinks(event) {

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from bs4 import Comment, NavigableString, PageElement, Tag
 
-from . import tex
-from .references import EQUATION_PREFIX
+from epiproof.companion.extension import tex
+from epiproof.companion.extension.references import EQUATION_PREFIX
 
 END_OF_PROOF = "∎"
 _CLASSES_LEFT_OUT = {

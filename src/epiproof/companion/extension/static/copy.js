@@ -1,9 +1,7 @@
 // The buttons that copy LaTeX. Each holds its text, which copying.py writes when the site is built.
 const CONFIRMATION_TIME = 2000;
-const MESSAGES = {
-  english: { copied: "Copied.", selected: "Copy the selected text below." },
-  chinese: { copied: "已复制。", selected: "请复制下面选中的文字。" },
-};
+// A button in another language gives its own, as data-copied and data-selected.
+const MESSAGES = { copied: "Copied.", selected: "Copy the selected text below." };
 
 function textAreaWith(text) {
   const area = Object.assign(document.createElement("textarea"), { value: text, readOnly: true, rows: 6 });
@@ -36,7 +34,7 @@ document.addEventListener("click", async (event) => {
   const status = button.parentElement.querySelector("[role=status]");
   clearTimeout(status.timer);
   const isCopied = await copyFrom(button);
-  const words = button.dataset.kind === "chinese" ? MESSAGES.chinese : MESSAGES.english;
+  const words = { ...MESSAGES, ...button.dataset };
   status.textContent = isCopied ? words.copied : words.selected;
   if (isCopied) status.timer = setTimeout(() => (status.textContent = ""), CONFIRMATION_TIME);
 });

@@ -17,15 +17,14 @@ from typing import Any
 
 from sphinx.application import Sphinx
 
+from epiproof.companion.book import Book
+from epiproof.companion.extension.settings import book_of
 from epiproof.evidence import CERTIFICATES
 from epiproof.theorems.result import check
 from epiproof.theorems.text.document import marked
 
-from . import contents
-
 FOLDER = "certificates"
 PROOFS = "proofs"
-REFERENCE_PAGE = "book/reference/certificates"
 _ANSWER = re.compile(r'<span class="ep-certified">(\w+)</span>')
 """A decided theorem in a cell of ``ep.table``."""
 _ROW = re.compile(r"<tr><td[^>]*>(.*?)</td>.*?</tr>", re.DOTALL)
@@ -34,7 +33,7 @@ _ROW = re.compile(r"<tr><td[^>]*>(.*?)</td>.*?</tr>", re.DOTALL)
 
 def carried(output: dict[str, Any]) -> list[str]:
     """The JSON text of each certificate of one output."""
-    return output.get("metadata", {}).get(CERTIFICATES, [])
+    return list(output.get("metadata", {}).get(CERTIFICATES, []))
 
 
 def _outputs(notebook: dict[str, Any]) -> list[dict[str, Any]]:
@@ -42,53 +41,54 @@ def _outputs(notebook: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 @cache
-def files(page: str) -> dict[str, str]:
+def files(book: Book, page: str) -> dict[str, str]:
     """The path on the site of each certificate of a page. Those of one statement are numbered from the second on."""
+    common = posixpath.commonpath([posixpath.dirname(each) for each in book.twins])
+    stem = page.removeprefix(f"{common}/").replace("/", "-")
     paths, seen = {}, Counter[str]()
-    for text in dict.fromkeys(
-        text for output in _outputs(contents.twins()[page]) for text in carried(output)
-    ):
+    for text in dict.fromkeys(text for output in _outputs(book.twins[page]) for text in carried(output)):
         data = json.loads(text)
         name = data["name"] + ("" if data["holds"] else "-counterexample")
         seen[name] += 1
         number = f"-{seen[name]}" if seen[name] > 1 else ""
-        paths[text] = f"{FOLDER}/{page.removeprefix('book/').replace('/', '-')}.{name}{number}.json"
+        paths[text] = f"{FOLDER}/{stem}.{name}{number}.json"
     return paths
 
 
 def add_links(app: Sphinx, page: str, source: list[str]) -> None:
     """Put the links into the outputs as Sphinx reads a twin. The twin itself, and so the download, has none."""
-    if page in contents.twins() and files(page):
+    book = book_of(app)
+    if page in book.twins and files(book, page):
         notebook = json.loads(source[0])
         for output in _outputs(notebook):
             output["data"]["text/html"] = _with_links(
-                page, "".join(output["data"]["text/html"]), carried(output)
+                book, page, "".join(output["data"]["text/html"]), carried(output)
             )
         source[0] = json.dumps(notebook)
 
 
 def _url(path: str, page: str) -> str:
-    return posixpath.relpath(path, posixpath.dirname(page))
+    return escape(posixpath.relpath(path, posixpath.dirname(page) or "."))
 
 
-def _proof_page(page: str, text: str) -> str:
-    return PROOFS + files(page)[text].removeprefix(FOLDER).removesuffix(".json")
+def _proof_page(book: Book, page: str, text: str) -> str:
+    return PROOFS + files(book, page)[text].removeprefix(FOLDER).removesuffix(".json")
 
 
-def _with_links(page: str, html: str, texts: list[str]) -> str:
+def _with_links(book: Book, page: str, html: str, texts: list[str]) -> str:
     if not _ANSWER.search(html):
-        return _with_downloads(page, html, [files(page)[text] for text in dict.fromkeys(texts)])
+        return _with_downloads(book, page, html, [files(book, page)[text] for text in dict.fromkeys(texts)])
     remaining = iter(texts)
 
     def link(answer: re.Match[str]) -> str:
-        target = _url(_proof_page(page, next(remaining)), page)
+        target = _url(_proof_page(book, page, next(remaining)), page)
         title = "Read the proof" if answer[1] == "yes" else "Read the counterexample"
         return f'<a class="ep-answer ep-{answer[1]}" href="{target}.html" title="{title}">{answer[1]}</a>'
 
     return _ANSWER.sub(link, html)
 
 
-def _with_downloads(page: str, html: str, paths: list[str]) -> str:
+def _with_downloads(book: Book, page: str, html: str, paths: list[str]) -> str:
     def link(path: str) -> str:
         words = re.sub(r"-\d+$", "", path.split(".")[-2]).replace("-counterexample", " (false)")
         target = _url(path, page)
@@ -97,15 +97,18 @@ def _with_downloads(page: str, html: str, paths: list[str]) -> str:
         )
 
     noun = "certificate" if len(paths) == 1 else "certificates"
-    links, reference = ", ".join(map(link, paths)), _url(REFERENCE_PAGE, page)
-    line = f'Download the {noun}: {links}. <a href="{reference}.html">How to check one</a>.'
+    if reference := book.pages.get("certificates"):
+        advice = f'<a href="{_url(reference, page)}.html">How to check one</a>'
+    else:
+        advice = "Check one with <code>epiproof check FILE</code>"
+    line = f"Download the {noun}: {', '.join(map(link, paths))}. {advice}."
     inside, end, after = html.rpartition("</div>")
     return f'{inside}<p class="ep-certificates">{line}</p>{end}{after}'
 
 
-def _in_cells(page: str) -> Iterator[tuple[str, str]]:
+def _in_cells(book: Book, page: str) -> Iterator[tuple[str, str]]:
     """The certificate of each answer in the tables of a page, and the first cell of its row as HTML."""
-    for output in _outputs(contents.twins()[page]):
+    for output in _outputs(book.twins[page]):
         rows = _ROW.finditer("".join(output["data"]["text/html"]))
         subjects = ["" if _ANSWER.search(row[1]) else row[1] for row in rows for _ in _ANSWER.findall(row[0])]
         yield from zip(carried(output), subjects, strict=False)
@@ -113,9 +116,10 @@ def _in_cells(page: str) -> Iterator[tuple[str, str]]:
 
 def proof_pages(app: Sphinx) -> Iterator[tuple[str, dict[str, Any], str]]:
     """A page for each answer in a table. Its text is written from the certificate, which is checked again."""
-    for page in sorted(app.env.found_docs & contents.twins().keys()):
-        for text, subject in dict(_in_cells(page)).items():
-            name, theorem = _proof_page(page, text), check(json.loads(text))
+    book = book_of(app)
+    for page in sorted(app.env.found_docs & book.twins.keys()):
+        for text, subject in dict(_in_cells(book, page)).items():
+            name, theorem = _proof_page(book, page, text), check(json.loads(text))
             kind = "proof" if theorem.holds else "counterexample"
             title = f"{subject}: a {kind}" if subject else f"A {kind}"
             origin = f'<a href="{_url(page, name)}.html">{escape(app.env.titles[page].astext())}</a>'
@@ -123,19 +127,14 @@ def proof_pages(app: Sphinx) -> Iterator[tuple[str, dict[str, Any], str]]:
             body = (
                 f'<section class="tex2jax_ignore"><h1>{title}</h1>'
                 f"<p>Statement: {marked(theorem._title)}{given}. Answer: <strong>{theorem.answer}</strong>.</p>"
-                f"{_with_downloads(name, theorem._repr_html_(), [files(page)[text]])}"
+                f"{_with_downloads(book, name, theorem._repr_html_(), [files(book, page)[text]])}"
                 f"<p>Back to the table in {origin}.</p></section>"
             )
             yield name, {"title": re.sub("<.*?>", "", title), "body": body}, "page.html"
 
 
-def write(page: str, site: Path) -> None:
+def write(book: Book, page: str, site: Path) -> None:
     """Write the files of a page."""
     (site / FOLDER).mkdir(exist_ok=True)
-    for text, path in files(page).items():
+    for text, path in files(book, page).items():
         (site / path).write_text(json.dumps(json.loads(text), indent=2) + "\n", "ascii")
-
-
-def setup(app: Sphinx) -> dict[str, Any]:
-    app.connect("html-collect-pages", proof_pages)
-    return {"parallel_read_safe": True}
