@@ -221,8 +221,8 @@ def test_a_failed_sync_keeps_the_earlier_twin(write_page, monkeypatch):
 
 def test_a_failed_lab_leaves_nothing_that_passes_for_a_saved_notebook(monkeypatch, tmp_path):
     texts = {"short": "{}", "long": "{}" + " " * 500}
-    monkeypatch.setattr(lab.contents, "twins", lambda: list(texts))
-    monkeypatch.setattr(lab.notebooks, "for_readers", lambda page, address: texts[page])
+    monkeypatch.setattr(lab.BOOK, "twins", list(texts))
+    monkeypatch.setattr(lab.notebooks, "for_readers", lambda book, page, address: texts[page])
     with pytest.raises(OSError, match="was not written"), room_for(300):
         lab.write_notebooks(tmp_path / "lab")
     assert not snapshot()

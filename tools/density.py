@@ -8,7 +8,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-import twins
+import checkout
+
+from epiproof.companion import twins
 
 FOLDING_TAGS = {"hide-input", "hide-cell", "remove-input", "remove-cell"}
 _FORMULA = re.compile(r"\$\$.*?\$\$|\$.*?\$", re.DOTALL)
@@ -42,9 +44,9 @@ def density(pages: Iterable[Path]) -> Density:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pages", nargs="*", type=Path, help="pages or folders (default: the whole book)")
-    pages = twins.sources(parser.parse_args().pages)
+    pages = checkout.sources(parser.parse_args().pages)
     print("words  lines  words a line")
-    for name, group in [*((twins.name(page), [page]) for page in pages), ("all", pages)]:
+    for name, group in [*((checkout.name(page), [page]) for page in pages), ("all", pages)]:
         found = density(group)
         print(f"{found.words:5}  {found.lines:5}  {found.words_per_line:5.1f}  {name}")
 

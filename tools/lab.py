@@ -10,15 +10,17 @@ import sqlite3
 import sys
 from pathlib import Path
 
+import checkout
 import nbformat
-import twins
+from checkout import BOOK, ROOT
 from nbformat.sign import NotebookNotary
 
+from epiproof.companion.extension import links, notebooks
 from epiproof.files import write_whole
 
-sys.path.insert(0, str(twins.ROOT / "book/_ext"))
+sys.path.insert(0, str(ROOT / "book/_ext"))
 
-from epiproof_book import LAB_FOLDER, contents, links, notebooks
+from epiproof_book import LAB_FOLDER
 
 
 def write_notebooks(folder: Path) -> list[Path]:
@@ -26,12 +28,12 @@ def write_notebooks(folder: Path) -> list[Path]:
     register = folder / ".written.json"
     written = json.loads(register.read_text()) if register.is_file() else {}
     kept, contents_of = [], {}
-    for page in contents.twins():
+    for page in BOOK.twins:
         file = folder / f"{page}.ipynb"
         if file.is_file() and _digest(file.read_bytes()) != written.get(page):
             kept.append(file)
         else:
-            contents_of[file] = notebooks.for_readers(page, links.side_by_side).encode()
+            contents_of[file] = notebooks.for_readers(BOOK, page, links.side_by_side).encode()
             written[page] = _digest(contents_of[file])
     # A notebook that the register does not list would count as the reader's own, so they are written together.
     write_whole({**contents_of, register: json.dumps(written)})
@@ -47,7 +49,7 @@ def _digest(content: bytes) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other options go to JupyterLab.")
-    parser.add_argument("--folder", type=Path, default=twins.ROOT / LAB_FOLDER, help="where the notebooks go")
+    parser.add_argument("--folder", type=Path, default=ROOT / LAB_FOLDER, help="where the notebooks go")
     parser.add_argument("--write-only", action="store_true", help="do not start JupyterLab")
     options, for_jupyter = parser.parse_known_args()
     folder = options.folder.resolve()
@@ -56,7 +58,7 @@ def main() -> None:
     except (OSError, sqlite3.Error) as error:  # Jupyter keeps its list of trusted notebooks in a database.
         sys.exit(f"The notebooks are not ready. {error}")
     for file in kept:
-        print(f"Kept your {twins.name(file)}. Delete it to get the book's again.", flush=True)
+        print(f"Kept your {checkout.name(file)}. Delete it to get the book's again.", flush=True)
     if not options.write_only:
         # The kernel is started as `python`, which must be this one.
         os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

@@ -4,38 +4,34 @@ from __future__ import annotations
 
 import argparse
 import re
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
+import checkout
 import chromium
-import twins
 import yaml
+from checkout import BOOK, ROOT
 from playwright.sync_api import sync_playwright
 from website import JUPYTER_BOOK
 
-ALWAYS_BUILT = [twins.ROOT / "book/reference/bibliography.md", twins.ROOT / "book/methods/glossary.md"]
+from epiproof.companion import twins
+
+ALWAYS_BUILT = [ROOT / "book/reference/bibliography.md", ROOT / "book/methods/glossary.md"]
 """The pages that citations and terms lead to."""
 SLICE_HEIGHT = 1500
 
 
 def build(pages: list[Path], folder: Path) -> list[str]:
     """Build the twins of ``pages`` with the book's configuration. Returns the warnings."""
-    for name in ("_config.yml", "book/references.bib", "book/_static", "book/_ext"):
-        (folder / name).parent.mkdir(exist_ok=True)
-        (folder / name).symlink_to(twins.ROOT / name)
-    names = [twins.name(page.with_suffix(".ipynb")) for page in dict.fromkeys([*pages, *ALWAYS_BUILT])]
-    for name in names:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(twins.ROOT / name, folder / name)
+    names = [checkout.name(page.with_suffix(".ipynb")) for page in dict.fromkeys([*pages, *ALWAYS_BUILT])]
     toc = {"format": "jb-book", "root": names[0], "chapters": [{"file": name} for name in names[1:]]}
-    (folder / "_toc.yml").write_text(yaml.safe_dump(toc if names[1:] else {"root": names[0]}))
-    command = [*JUPYTER_BOOK, "build", "-q", folder]
+    (folder / "toc.yml").write_text(yaml.safe_dump(toc))
+    command = [*JUPYTER_BOOK, "build", "-q", ROOT, "--toc", folder / "toc.yml", "--path-output", folder]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(done.stdout + done.stderr)
-    lines = re.sub(r"\x1b\[[\d;]*m", "", done.stderr).replace(f"{folder}/", "").splitlines()
+    lines = re.sub(r"\x1b\[[\d;]*m", "", done.stderr).replace(f"{ROOT}/", "").splitlines()
     return [line for line in lines if line.strip() and not points_elsewhere(line)]
 
 
@@ -48,15 +44,15 @@ def points_elsewhere(warning: str) -> bool:
     if link is None:
         return False
     target = link[2].split("#")[0]
-    places = [base / target for base in (twins.ROOT, (twins.ROOT / link[1]).parent)]
+    places = [base / target for base in (ROOT, (ROOT / link[1]).parent)]
     if target.startswith("erratum-") or any(
-        p.resolve().with_suffix(".ipynb") in twins.listed() for p in places
+        p.resolve().with_suffix(".ipynb") in BOOK.listed.values() for p in places
     ):
         return True
     label = re.compile(
         rf"\({re.escape(target)}\)=|\$\$ *\({re.escape(target)}\)|(label|name): {re.escape(target)}\b"
     )
-    return any(label.search(page.read_text("utf-8")) for page in twins.sources())
+    return any(label.search(page.read_text("utf-8")) for page in checkout.sources())
 
 
 def photograph(pages: list[Path], folder: Path, width: int, dark: bool, unfold: bool) -> None:
@@ -68,12 +64,12 @@ def photograph(pages: list[Path], folder: Path, width: int, dark: bool, unfold: 
         )
         tab.set_default_timeout(180_000)
         for page in pages:
-            name = twins.name(page.with_suffix(".html"))
+            name = checkout.name(page.with_suffix(".html"))
             tab.goto((folder / "_build/html" / name).as_uri())
             if unfold:
                 chromium.unfold(tab)
             for fault in chromium.faults(tab):
-                print(f"{twins.name(page)}: {fault}")
+                print(f"{checkout.name(page)}: {fault}")
             height = tab.evaluate("document.documentElement.scrollHeight")
             stem = name.removeprefix("book/").removesuffix(".html").replace("/", "-")
             for number, top in enumerate(range(0, height, SLICE_HEIGHT), 1):
@@ -91,12 +87,12 @@ def main() -> None:
     parser.add_argument("--unfold", action="store_true", help="open the folded code, checks and proofs")
     parser.add_argument("--no-screenshots", action="store_true", help="only build, and show the warnings")
     options = parser.parse_args()
-    pages = twins.sources(options.pages)
+    pages = checkout.sources(options.pages)
     for page in pages:
-        if not page.is_relative_to(twins.ROOT / "book"):
+        if not page.is_relative_to(ROOT / "book"):
             parser.error(f"{page} is not in the book.")
         if fault := twins.fault(page):
-            parser.error(f"{twins.name(page)}: {fault}. Run tools/sync.py on it first.")
+            parser.error(f"{checkout.name(page)}: {fault}. Run `epiproof sync` on it first.")
     folder = Path(tempfile.mkdtemp(prefix="epiproof-preview-")).resolve()
     print("\n".join(build(pages, folder)) or "No warnings.")
     print(f"The site is in {folder / '_build/html'}")

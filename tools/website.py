@@ -9,9 +9,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import twins
+import checkout
+from checkout import ROOT
 
-BUILD = twins.ROOT / "_build"
+BUILD = ROOT / "_build"
 JUPYTER_BOOK = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
 
 
@@ -21,19 +22,17 @@ class BuildError(Exception):
 
 def fingerprint() -> str:
     """A digest of everything that the site is made from."""
-    files = [twins.ROOT / name for name in ("_config.yml", "_toc.yml", "requirements.txt")]
-    files += sorted(file for folder in ("book", "src/epiproof") for file in (twins.ROOT / folder).rglob("*"))
+    files = [ROOT / name for name in ("_config.yml", "_toc.yml", "requirements.txt")]
+    files += sorted(file for folder in ("book", "src/epiproof") for file in (ROOT / folder).rglob("*"))
     digest = hashlib.sha256()
     for file in files:
         if file.is_file() and not {"__pycache__", ".ipynb_checkpoints"} & set(file.parts):
-            digest.update(twins.name(file).encode() + file.read_bytes())
+            digest.update(checkout.name(file).encode() + file.read_bytes())
     return digest.hexdigest()
 
 
 def site() -> Path:
-    """The folder of the current site. Sphinx's own cache is not used, because it forgets warnings."""
-    if stale := [f"{twins.name(page)}: {fault}." for page in twins.sources() if (fault := twins.fault(page))]:
-        raise BuildError("\n".join([*stale, "The site shows the twins. Refresh them with `make sync`."]))
+    """The folder of the current site. It is built afresh, so that it holds no page that the book has dropped."""
     BUILD.mkdir(exist_ok=True)
     stamp, html = BUILD / "fingerprint", BUILD / "html"
     with (BUILD / "lock").open("w") as lock:
@@ -43,7 +42,7 @@ def site() -> Path:
             stamp.unlink(missing_ok=True)
             for folder in (html, BUILD / ".doctrees", BUILD / "jupyter_execute"):
                 shutil.rmtree(folder, ignore_errors=True)
-            command = [*JUPYTER_BOOK, "build", "-q", "-W", "--keep-going", twins.ROOT]
+            command = [*JUPYTER_BOOK, "build", "-q", "-W", "--keep-going", ROOT]
             done = subprocess.run(command, capture_output=True, text=True)
             if done.returncode:
                 raise BuildError(done.stdout + done.stderr)

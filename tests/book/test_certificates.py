@@ -9,9 +9,8 @@ from typing import get_args
 import chromium
 import faults
 import pytest
-import twins
 from bs4 import BeautifulSoup
-from epiproof_book import certificates, contents, notebooks
+from checkout import BOOK, ROOT
 from playwright.sync_api import expect
 
 import epiproof as ep
@@ -20,10 +19,11 @@ from epiproof.checker import formulas
 from epiproof.checker.steps import RULES, Question, is_fact, signature
 from epiproof.claims.record import MIME_TYPE, steps_in
 from epiproof.claims.runner import run_pages
+from epiproof.companion.extension import certificates, notebooks
 from epiproof.display.verdict_box import anchor
 from epiproof.theorems.statements import STATEMENTS
 
-REFERENCE = (twins.ROOT / f"{certificates.REFERENCE_PAGE}.md").read_text("utf-8")
+REFERENCE = (ROOT / f"{BOOK.pages['certificates']}.md").read_text("utf-8")
 
 
 def test_each_way_of_showing_a_theorem_carries_its_certificate(write_page):
@@ -56,7 +56,7 @@ def articles(site):
     """The text of each page that calls the prover."""
     return {
         page: BeautifulSoup((site / f"{page}.html").read_text("utf-8"), "html.parser").article
-        for page, twin in contents.twins().items()
+        for page, twin in BOOK.twins.items()
         if re.search(r"ep\.(prove|theorems|report|check)\(", code_of(twin))
     }
 
@@ -157,7 +157,7 @@ def test_every_proof_of_the_gallery_fits_a_phone(tab, site_url, proofs):
 
 def test_a_verdict_box_offers_the_theorems_among_its_checks(site, articles, checked):
     statements, count = {theorem.statement for theorem in checked.values()}, 0
-    for record in (record for record in contents.records() if record["page"] in articles):
+    for record in (record for record in BOOK.records if record["page"] in articles):
         steps = (step for side in ("evidence", "mended") if record[side] for step in steps_in(record[side]))
         box = articles[record["page"]].find(id=anchor(record["id"]))
         offered = {checked[file].statement for file in linked(site, record["page"], box)}
@@ -167,8 +167,8 @@ def test_a_verdict_box_offers_the_theorems_among_its_checks(site, articles, chec
 
 
 def test_each_call_of_the_prover_on_a_page_with_claims_gives_a_file(articles):
-    for page in {record["page"] for record in contents.records()} & articles.keys():
-        assert len(certificates.files(page)) >= code_of(contents.twins()[page]).count("ep.prove("), page
+    for page in {record["page"] for record in BOOK.records} & articles.keys():
+        assert len(certificates.files(BOOK, page)) >= code_of(BOOK.twins[page]).count("ep.prove("), page
 
 
 def test_a_reader_downloads_certificates_and_the_command_accepts_them(tab, site_url, command, tmp_path):
@@ -183,8 +183,8 @@ def test_a_reader_downloads_certificates_and_the_command_accepts_them(tab, site_
 
 def test_a_readers_notebook_has_no_link_to_a_certificate_and_no_copy():
     page = "book/hospital/model"
-    assert certificates.files(page)
-    assert not re.search(r"ep-certificate|epiproof\.certificates", notebooks.for_readers(page))
+    assert certificates.files(BOOK, page)
+    assert not re.search(r"ep-certificate|epiproof\.certificates", notebooks.for_readers(BOOK, page))
 
 
 def test_the_audit_plants_faults_in_a_call_that_has_a_notation():
@@ -214,7 +214,7 @@ def test_the_reference_has_each_rule_with_its_uses_its_fields_and_its_kind():
 
 
 def test_the_reference_has_the_format_its_fields_and_its_grammar():
-    real = json.loads(next(iter(certificates.files("book/hospital/model"))))
+    real = json.loads(next(iter(certificates.files(BOOK, "book/hospital/model"))))
     section = REFERENCE.partition("## The fields")[2].partition("## Formulas")[0]
     listed = re.findall(r"\w+", " ".join(re.findall(r"(?m)^\| (`.*?) \|", section)))
     assert sorted(listed) == sorted([*real, *real["model"]])

@@ -5,11 +5,12 @@ from collections import Counter
 from typing import NamedTuple
 
 import pytest
-from epiproof_book import contents, copying, references, tex
+from checkout import BOOK
 from playwright.sync_api import expect
 from quick import without_typesetting
 from tex import compiled, needs_tex
 
+from epiproof.companion.extension import copying, references, tex
 from epiproof.display.verdict_box import anchor
 
 STATEMENT = re.compile(r"(?ms)^ *([`:]{3,})\{prf:\w+\}(.*?)^ *\1$")
@@ -28,7 +29,7 @@ PRESS_ALL = """async () => {
     if (!button.checkVisibility()) continue;
     button.click();
     await confirmed;
-    const owner = button.closest(".ep-erratum, .ep-claim, details, .ep-theorem, .ep-theorems");
+    const owner = button.closest(".ep-erratum, .ep-chinese, .ep-claim, details, .ep-theorem, .ep-theorems");
     const formulas = [...(owner?.querySelectorAll(".math:not(.ep-row > summary *, .ep-column-name *)") ?? [])];
     copies.push([button.dataset.kind, await navigator.clipboard.readText(), formulas.map((e) => e.textContent)]);
   }
@@ -48,7 +49,7 @@ def copies(browser, site, site_url):
     context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
     tab = context.new_page()
     without_typesetting(tab)
-    pages = [*contents.twins(), *(f"proofs/{file.stem}" for file in site.glob("proofs/*.html"))]
+    pages = [*BOOK.twins, *(f"proofs/{file.stem}" for file in site.glob("proofs/*.html"))]
     found = {page: [] for page in pages}
     for page in pages:
         if "ep-copy" in (site / f"{page}.html").read_text("utf-8"):
@@ -71,11 +72,12 @@ def lacking(page, myst, copied):
     """The formulas, quoted numbers and numbers of equations that ``myst`` has and ``copied`` has not."""
     wanted = [displayed or inline for displayed, inline in FORMULA.findall(myst)]
     wanted += [
-        tex.sentence(references.quoted_numbers()[page, n]) for n in re.findall(r"glue:text\}`(.*?)`", myst)
+        tex.sentence(references.quoted_numbers(BOOK)[page, n])
+        for n in re.findall(r"glue:text\}`(.*?)`", myst)
     ]
     missing = [each for each in wanted if symbols(each) not in symbols(copied)]
     numbers = [
-        references.labels()[references.equation_label(name)].text
+        references.labels(BOOK)[references.equation_label(name)].text
         for name in re.findall(r"\{eq\}`(.*?)`", myst)
     ]
     return missing + [n for n in numbers if n not in copied or rf"\tag{{{n.strip('()')}}}" not in copied]
@@ -84,7 +86,7 @@ def lacking(page, myst, copied):
 def shown(page):
     """The prose of a page, with the formulas that its cells display."""
     parts = []
-    for cell in contents.twins()[page]["cells"]:
+    for cell in BOOK.twins[page]["cells"]:
         if cell["cell_type"] == "markdown":
             parts.append(references.text_of(cell))
         elif not re.search("(hide|remove)-(cell|output)", str(cell["metadata"].get("tags"))):
@@ -93,7 +95,7 @@ def shown(page):
 
 
 def test_each_statement_is_copied_whole(copies):
-    for page in contents.twins():
+    for page in BOOK.twins:
         boxes = [body for _, body in STATEMENT.findall(shown(page))]
         copied = texts(copies[page], "statement")
         assert len(boxes) == len(copied), page
@@ -101,7 +103,7 @@ def test_each_statement_is_copied_whole(copies):
 
 
 def test_each_proof_of_the_prose_is_copied_whole(copies):
-    for page in contents.twins():
+    for page in BOOK.twins:
         prose = shown(page)
         starts = [found.start() for found in OPENING.finditer(prose)]
         copied = texts(copies[page], "proof")
@@ -114,7 +116,7 @@ def test_each_proof_of_the_prose_is_copied_whole(copies):
 
 def test_each_theorem_of_the_prover_is_copied_with_its_proof(copies):
     for page, found in copies.items():
-        cells = contents.twins()[page]["cells"] if page in contents.twins() else []
+        cells = BOOK.twins[page]["cells"] if page in BOOK.twins else []
         outputs = [output for cell in cells for output in cell.get("outputs", ())]
         html = "".join("".join(output.get("data", {}).get("text/html", "")) for output in outputs)
         theorems = [copy for copy in found if copy.kind == "theorem"]
@@ -127,8 +129,8 @@ def test_each_theorem_of_the_prover_is_copied_with_its_proof(copies):
 
 
 def test_each_claim_is_copied_with_its_verdict_and_its_erratum(copies):
-    for page in contents.twins():
-        records = [record for record in contents.records() if record["page"] == page]
+    for page in BOOK.twins:
+        records = [record for record in BOOK.records if record["page"] == page]
         for record, text in zip(records, texts(copies[page], "claim"), strict=True):
             assert record["verdict"] in text and tex.sentence(record["says"]) in text
             for field in ("printed", "mended", "conclusion") if record["erratum"] else ():
@@ -137,13 +139,14 @@ def test_each_claim_is_copied_with_its_verdict_and_its_erratum(copies):
 
 def test_an_erratum_is_copied_alike_wherever_it_is_shown(copies, site):
     in_boxes = {text for found in copies.values() for text in texts(found, "claim") if "What holds:" in text}
-    errata = [record for record in contents.records() if record["erratum"]]
+    errata = [record for record in BOOK.records if record["erratum"]]
     assert set(texts(copies["book/ledger"], "erratum")) == in_boxes and len(in_boxes) == len(errata)
     for page, found in copies.items():
         html, kinds = (site / f"{page}.html").read_text("utf-8"), Counter(copy.kind for copy in found)
         boxed = sum(record["page"] == page for record in errata)
         listed = sum(each.count("<li>") for each in re.findall('(?s)<ul class="ep-changes">.*?</ul>', html))
-        assert kinds["erratum"] + kinds["chinese"] == html.count('class="ep-erratum') - boxed + listed, page
+        assert kinds["erratum"] == html.count('class="ep-erratum') - boxed + listed, page
+        assert kinds["chinese"] == html.count('class="ep-chinese'), page
         assert set(texts(found, "erratum")) <= in_boxes
         for copy in (copy for copy in found if copy.kind in ("erratum", "chinese")):
             assert all(symbols(formula) in symbols(copy.text) for formula in copy.formulas_beside), page
@@ -185,8 +188,9 @@ def test_a_sentence_in_unicode_becomes_latex(text, latex):
 def test_a_proof_ends_at_its_sign_or_else_at_a_heading():
     box = '<div class="cell"><div class="cell_input">code</div><div class="ep-explorer">∎</div><p>output</p></div>'
     html = copying.with_buttons(
+        BOOK,
         f"<p><strong>Proof.</strong> One</p>{box}<p>two. ∎</p><p>After.</p>"
-        "<p><strong>The paper's proof.</strong> It fails.</p><p>Here.</p><section><p>Next.</p></section>"
+        "<p><strong>The paper's proof.</strong> It fails.</p><p>Here.</p><section><p>Next.</p></section>",
     )
     assert re.findall('data-latex="(.*?)"', html, re.DOTALL) == [
         "\\begin{proof}\nOne\n\noutput\n\ntwo.\n\\end{proof}\n",
@@ -197,7 +201,7 @@ def test_a_proof_ends_at_its_sign_or_else_at_a_heading():
 @pytest.fixture
 def erratum_box(tab, site_url):
     """The box of a claim whose erratum has formulas, on its typeset page."""
-    record = next(r for r in contents.records() if r["erratum"] and "$" in r["erratum"]["mended"])
+    record = next(r for r in BOOK.records if r["erratum"] and "$" in r["erratum"]["mended"])
     tab.context.grant_permissions(["clipboard-read", "clipboard-write"])
     tab.goto(f"{site_url}{record['page']}.html")
     tab.evaluate("MathJax.startup.promise")
@@ -224,7 +228,7 @@ def test_a_button_works_by_keyboard_and_without_the_clipboards_api_and_does_not_
 
 
 def test_text_that_is_copied_by_hand_keeps_its_formulas(tab, erratum_box):
-    record = next(r for r in contents.records() if anchor(r["id"]) == erratum_box.get_attribute("id"))
+    record = next(r for r in BOOK.records if anchor(r["id"]) == erratum_box.get_attribute("id"))
     [(_, statement), *_] = STATEMENT.findall(shown(record["page"]))
     for place, source in (
         (erratum_box, record["erratum"]["mended"]),

@@ -2,14 +2,16 @@
 
 from collections import Counter
 
+import checkout
 import density
 import pytest
-import twins
 from bs4 import BeautifulSoup
-from epiproof_book import contents, findings
+from checkout import BOOK, ROOT
 
 import epiproof as ep
 from epiproof.claims.record import FAILING, make_record
+from epiproof.companion.extension import findings
+from epiproof.companion.extension.directives import Request
 
 RIGHT, WRONG = ep.matches("1.5", 1.5), ep.matches("1.6", 1.5)
 
@@ -31,11 +33,11 @@ def invented(monkeypatch):
         record("new.vector.far", "Beyond Theorem 1"),
         record("hospital.one", "Theorem 1"),
     ]
-    monkeypatch.setattr(contents, "records", lambda: records)
+    monkeypatch.setattr(BOOK, "records", records)
 
 
 def shown(directive, *arguments):
-    blocks = directive(findings.Request("book/x/index", ".html", *arguments))
+    blocks = directive(Request(BOOK, "book/x/index", ".html", *arguments))
     return BeautifulSoup("".join(blocks), "html.parser")
 
 
@@ -51,7 +53,7 @@ def shown(directive, *arguments):
     ],
 )
 def test_a_place_names_its_items(where, items):
-    assert contents.items_in(where) == items
+    assert items.items_in(where) == items
 
 
 def test_a_works_table_keeps_its_order_and_loses_no_claim(invented):
@@ -75,31 +77,31 @@ def test_results_that_change_come_first(invented):
     for page in (shown(findings.errata_in_brief), shown(findings.results_that_change, "vector")):
         assert "So vector.one falls" in page.text and "vector.slip" not in page.text
     assert "1 misprint" in page.text
-    _, vector, _ = findings.errata(findings.Request("book/errata", ".html"))
+    _, vector, _ = findings.errata(Request(BOOK, "book/errata", ".html"))
     assert [entry.label for entry in vector.blocks] == ["erratum-vector-one", "erratum-vector-slip"]
 
 
 def test_a_ledger_row_has_the_weight_and_the_steps_in_prose(invented):
-    _, _, vector, *_ = findings.ledger(findings.Request("book/ledger", ".html"))
+    _, _, vector, *_ = findings.ledger(Request(BOOK, "book/ledger", ".html"))
     row = BeautifulSoup(vector.blocks[0], "html.parser").select_one("[data-weight=result]")
     assert "a result changes" in row.text and "1 step argued" in row.text and r"\(a > b\)" in row.text
 
 
 def test_every_erratum_of_the_works_is_weighed_and_has_its_own_heading():
-    failing = [r for work in contents.WORKS for r in contents.claims_of(work) if r["verdict"] in FAILING]
+    failing = [r for work in BOOK.works for r in BOOK.claims_of(work) if r["verdict"] in FAILING]
     assert failing and [r["id"] for r in failing if not (r["weight"] and r["erratum"]["title"])] == []
     assert Counter(r["erratum"]["title"] for r in failing).most_common(1)[0][1] == 1
 
 
-@pytest.mark.parametrize("work", contents.WORKS, ids=lambda work: work.key)
+@pytest.mark.parametrize("work", BOOK.works, ids=lambda work: work.key)
 def test_each_work_has_an_opening_page(work):
-    page = (twins.ROOT / "book" / work.prefixes[0] / "index.md").read_text("utf-8")
+    page = (ROOT / "book" / work.prefixes[0] / "index.md").read_text("utf-8")
     assert f"{{results-that-change}} {work.key}" in page and f"{{work-table}} {work.key}" in page
 
 
 def test_the_works_pages_show_more_than_twelve_words_for_each_line_of_code():
-    folders = [twins.ROOT / "book" / prefix for work in contents.WORKS for prefix in work.prefixes]
-    assert density.density(twins.sources(folders)).words_per_line > 12
+    folders = [ROOT / "book" / prefix for work in BOOK.works for prefix in work.prefixes]
+    assert density.density(checkout.sources(folders)).words_per_line > 12
 
 
 def test_folded_cells_and_blank_lines_are_no_visible_code(write_page):

@@ -13,37 +13,39 @@ import time
 import lab
 import nbformat
 import pytest
-import twins
-from epiproof_book import contents, links, notebooks, references, wheel
-from epiproof_book.generated import DIRECTIVES
-from epiproof_book.plain import Translator
+from checkout import BOOK, ROOT
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from playwright.sync_api import expect
 from quick import without_typesetting
 
+from epiproof.companion import twins, wheel
+from epiproof.companion.extension import links, notebooks, references
+from epiproof.companion.extension.directives import DIRECTIVES
+from epiproof.companion.extension.plain import Translator
+
 RAW_MYST = re.compile(
     r"\{(?:prf|cite|glue):\w+\}|(?<![\w}])\{[a-z:-]+\}`|(?:```|:::) *\{|^:\w+:|^\([\w-]+\)=", re.MULTILINE
 )
 MARKDOWN = MarkdownIt().enable("table").use(dollarmath_plugin, double_inline=True)
-translate = Translator("book/vector/model").markdown
+translate = Translator(BOOK, "book/vector/model").markdown
 
 
 def prose_of(page):
-    cells = json.loads(notebooks.for_readers(page))["cells"]
+    cells = json.loads(notebooks.for_readers(BOOK, page))["cells"]
     return "\n\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
 
 
 def test_no_notebook_holds_a_raw_directive_or_role():
-    assert RAW_MYST.search((twins.ROOT / "book/intro.md").read_text("utf-8").replace("code-cell", ""))
-    assert {page: raw for page in contents.twins() if (raw := RAW_MYST.findall(prose_of(page)))} == {}
+    assert RAW_MYST.search((ROOT / "book/intro.md").read_text("utf-8").replace("code-cell", ""))
+    assert {page: raw for page in BOOK.twins if (raw := RAW_MYST.findall(prose_of(page)))} == {}
 
 
 def test_a_notebook_keeps_its_code_and_folds_what_the_site_folds():
     page = "book/vector/disease-free"
-    notebook = nbformat.reads(notebooks.for_readers(page), 4)
+    notebook = nbformat.reads(notebooks.for_readers(BOOK, page), 4)
     nbformat.validate(notebook)
-    source = twins.read_source(twins.ROOT / f"{page}.md")
+    source = twins.read_source(ROOT / f"{page}.md")
     ours, theirs = ([cell for cell in each.cells if cell.cell_type == "code"] for each in (notebook, source))
     assert [cell.source for cell in ours] == [cell.source for cell in theirs]
     folded = ["hide-input" in cell.metadata.get("tags", ()) for cell in theirs]
@@ -55,12 +57,12 @@ def test_a_notebook_keeps_its_code_and_folds_what_the_site_folds():
 
 def test_the_errata_notebook_holds_the_errata():
     text = prose_of("book/errata")
-    errata = [r for work in contents.WORKS for r in contents.claims_of(work) if r["erratum"]]
+    errata = [r for work in BOOK.works for r in BOOK.claims_of(work) if r["erratum"]]
     assert text.count("What holds:") == len(errata) > 0
 
 
 def test_theorems_citations_and_numbers_are_written_out(monkeypatch):
-    monkeypatch.setattr(references, "quoted_numbers", lambda: {("book/vector/model", "r0"): "1.50"})
+    monkeypatch.setattr(references, "quoted_numbers", lambda book: {("book/vector/model", "r0"): "1.50"})
     text = translate(
         ":::{dropdown} Answer\n```{prf:theorem} Theorem 2\n:nonumber:\n\n"
         "By {cite:t}`hao2024`, it is {glue:text}`r0`. Type `{eq}` or see [](../errata.md).\n```\n:::"
@@ -71,17 +73,16 @@ def test_theorems_citations_and_numbers_are_written_out(monkeypatch):
 
 
 @pytest.mark.parametrize("myst", ["```{unheard-of}\n```", "{unheard-of}`x`", "{eq}`lost`", "{cite:t}`lost`"])
-def test_what_cannot_be_written_out_is_an_error(myst):
-    with pytest.raises(ValueError, match=r"unheard-of|lost"):
-        translate(myst)
+def test_what_cannot_be_written_out_stays_as_typed_and_is_seen(myst):
+    assert translate(myst) == myst and RAW_MYST.search(myst)
 
 
 def test_make_lab_keeps_a_notebook_that_a_reader_has_saved(tmp_path, monkeypatch):
     monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path / "jupyter"))
-    monkeypatch.setattr(lab.contents, "twins", lambda: ["mine", "fresh"])
+    monkeypatch.setattr(BOOK, "twins", ["mine", "fresh"])
     for edition in ("first", "second"):
         text = nbformat.writes(nbformat.v4.new_notebook(metadata={"edition": edition}))
-        monkeypatch.setattr(lab.notebooks, "for_readers", lambda page, address, text=text: text)
+        monkeypatch.setattr(lab.notebooks, "for_readers", lambda book, page, address, text=text: text)
         kept = lab.write_notebooks(tmp_path)
         (tmp_path / "mine.ipynb").write_text("edited")
     assert kept == [tmp_path / "mine.ipynb"] and "second" in (tmp_path / "fresh.ipynb").read_text()
@@ -89,7 +90,7 @@ def test_make_lab_keeps_a_notebook_that_a_reader_has_saved(tmp_path, monkeypatch
 
 def test_the_example_of_the_record_format_runs(tmp_path, monkeypatch, capsys):
     [code] = re.findall(r"```python\n(.*?)```", prose_of("book/reference/records"), re.DOTALL)
-    (tmp_path / "paper.ipynb").write_text(notebooks.for_readers("book/hospital/disease-free"), "utf-8")
+    (tmp_path / "paper.ipynb").write_text(notebooks.for_readers(BOOK, "book/hospital/disease-free"), "utf-8")
     monkeypatch.chdir(tmp_path)
     exec(code, {})
     assert "hospital.r0 proved" in capsys.readouterr().out
@@ -109,7 +110,7 @@ def lab_address(tmp_path):
     }
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    line = [sys.executable, twins.ROOT / "tools/lab.py", "--folder", tmp_path / "lab", "--no-browser"]
+    line = [sys.executable, ROOT / "tools/lab.py", "--folder", tmp_path / "lab", "--no-browser"]
     line += ["--allow-root", "--ip=127.0.0.1", f"--port={port}", "--ServerApp.port_retries=0"]
     line += ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
     line += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
@@ -127,19 +128,19 @@ def lab_address(tmp_path):
 @pytest.mark.slow
 def test_jupyterlab_shows_theorems_citations_numbers_and_explorers(browser, lab_address):
     quoted = next(
-        text for (page, _), text in references.quoted_numbers().items() if page == "book/relapse/fit"
+        text for (page, _), text in references.quoted_numbers(BOOK).items() if page == "book/relapse/fit"
     )
     wanted = {
         "book/vector/disease-free": ["Theorem 2 of the paper", "Hao and Nie (2024)", "Fig. "],
         "book/relapse/fit": [quoted],
         "book/errata": ["Results that change", "The paper says:", "What holds:"],
-        "book/intro": ["All claims", f"pip install jupyterlab {wheel.NAME}"],
+        "book/intro": ["All claims", f"pip install jupyterlab {wheel.name()}"],
     }
     tab = browser.new_page(viewport={"width": 1280, "height": 900})
     for page, phrases in wanted.items():
         tab.goto(lab_address(page))
         notebook = tab.locator(".jp-Notebook:visible")
-        cells = json.loads(notebooks.for_readers(page))["cells"]
+        cells = json.loads(notebooks.for_readers(BOOK, page))["cells"]
         prose = notebook.locator(".jp-MarkdownCell .jp-RenderedMarkdown:not(:empty)")
         expect(prose).to_have_count(sum(cell["cell_type"] == "markdown" for cell in cells))
         for phrase in phrases:
@@ -209,7 +210,7 @@ def test_a_dead_link_is_noticed():
 
 
 def test_no_notebook_has_a_dead_link_alone_or_beside_the_others(site):
-    beside = {page: notebooks.for_readers(page, links.side_by_side) for page in contents.twins()}
+    beside = {page: notebooks.for_readers(BOOK, page, links.side_by_side) for page in BOOK.twins}
     for page, notebook in beside.items():
 
         def is_a_neighbour(url, page=page):
@@ -228,10 +229,10 @@ def test_a_download_links_to_the_site_that_it_came_from(tab, site, site_url, tmp
     download(tab, site_url + "book/intro.html", tmp_path / "page.ipynb")
     notebook = (tmp_path / "page.ipynb").read_text("utf-8")
     assert f"]({site_url}book/" in notebook and not dead_links(notebook, leads_into(site, site_url))
-    line = f"pip install jupyterlab {site_url}{wheel.NAME}"
+    line = f"pip install jupyterlab {site_url}{wheel.name()}"
     assert line in notebook
     expect(tab.locator(".ep-install")).to_have_text(line)
-    assert tab.request.get(site_url + wheel.NAME).body().startswith(b"PK")
+    assert tab.request.get(site_url + wheel.name()).body().startswith(b"PK")
 
 
 @pytest.mark.slow
@@ -239,7 +240,7 @@ def test_every_download_runs_after_the_sites_install_line_alone(request, tab, si
     if not request.config.getoption("--installs"):
         pytest.skip("Installing needs the network. Pass --installs, as .ci/run does.")
     without_typesetting(tab)
-    for page in contents.twins():
+    for page in BOOK.twins:
         file = tmp_path / "downloads" / page.replace("/", "-") / "page.ipynb"  # No notebook has a neighbour.
         download(tab, f"{site_url}{page}.html", file)
         assert not dead_links(file.read_text("utf-8"), leads_into(site, site_url)), page
@@ -257,11 +258,11 @@ def test_every_download_runs_after_the_sites_install_line_alone(request, tab, si
         done = subprocess.run(line, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
     claims = json.loads((tmp_path / "claims.json").read_text("utf-8"))["claims"]
-    assert {c["id"]: c["verdict"] for c in claims} == {r["id"]: r["verdict"] for r in contents.records()}
+    assert {c["id"]: c["verdict"] for c in claims} == {r["id"]: r["verdict"] for r in BOOK.records}
 
 
 def test_generated_sections_have_the_same_levels_in_a_notebook_and_on_the_site(site):
-    for page, twin in contents.twins().items():
+    for page, twin in BOOK.twins.items():
         if any(f"{{{name}}}" in references.text_of(cell) for cell in twin["cells"] for name in DIRECTIVES):
             article = re.search("(?s)<article.*</article>", (site / f"{page}.html").read_text("utf-8"))[0]
             on_site, in_notebook = (

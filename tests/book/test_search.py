@@ -5,12 +5,13 @@ from urllib.parse import quote
 
 import pytest
 from bs4 import BeautifulSoup
-from epiproof_book import contents, findings, search
+from checkout import BOOK
 from playwright.sync_api import expect
 
+from epiproof.companion.extension import items, search
 from epiproof.display.verdict_box import anchor
 
-CLAIMS = [record for work in contents.WORKS for record in contents.claims_of(work)]
+CLAIMS = [record for work in BOOK.works for record in BOOK.claims_of(work)]
 THEOREMS = [record for record in CLAIMS if re.fullmatch(r"(Theorem|Lemma) [\d.]+", record["where"])]
 IN_CHINESE = {"Theorem": "定理", "Lemma": "引理", "Figure": "图", "Equation": "式"}
 SEARCH = """(query) => {
@@ -42,23 +43,21 @@ def test_search_finds_lasalle(tab, site_url):
 
 def test_each_theorem_of_each_work_has_one_box_of_its_own():
     named = {
-        (contents.work_of(record).key, contents.without_panel(item))
+        (BOOK.work_of(record).key, items.without_panel(item))
         for record in CLAIMS
-        for item in contents.items_in(record["where"])
+        for item in items.items_in(record["where"])
         if item.startswith("Theorem")
     }
-    own = [(contents.work_of(r).key, r["where"]) for r in THEOREMS if r["where"].startswith("Theorem")]
+    own = [(BOOK.work_of(r).key, r["where"]) for r in THEOREMS if r["where"].startswith("Theorem")]
     assert sorted(own) == sorted(named)
 
 
 def test_a_theorems_own_box_comes_first_for_each_work_that_has_it(results):
     for record in THEOREMS:
-        where, work = record["where"], contents.work_of(record)
+        where, work = record["where"], BOOK.work_of(record)
         kind, number = where.split()
         works = {
-            contents.work_of(r)
-            for r in CLAIMS
-            if where in map(contents.without_panel, contents.items_in(r["where"]))
+            BOOK.work_of(r) for r in CLAIMS if where in map(items.without_panel, items.items_in(r["where"]))
         }
         wanted = [address(record), f"{work.title} › {where}"]
         for query in (where, where.lower(), f"{IN_CHINESE[kind]} {number}", IN_CHINESE[kind] + number):
@@ -67,10 +66,10 @@ def test_a_theorems_own_box_comes_first_for_each_work_that_has_it(results):
 
 
 def test_each_figure_equation_and_lemma_is_found_in_both_languages(results):
-    for item in {item for record in CLAIMS for item in contents.items_in(record["where"])}:
+    for item in {item for record in CLAIMS for item in items.items_in(record["where"])}:
         kind, number = item.split(" ", 1)
         if kind in IN_CHINESE:
-            boxes = {address(r) for r in CLAIMS if item in contents.items_in(r["where"])}
+            boxes = {address(r) for r in CLAIMS if item in items.items_in(r["where"])}
             for query in (item, IN_CHINESE[kind] + number):
                 found = [url for url, _ in results(query)]
                 assert boxes <= set(found) and "#claim-" in found[0], query
@@ -89,7 +88,7 @@ def test_results_name_their_part_and_show_no_latex(tab, site_url):
     expect(tab.locator(".search-summary")).to_contain_text("Search finished")
     links = tab.locator("#search-results li > a")
     for url, title in links.evaluate_all("(all) => all.map((a) => [a.getAttribute('href'), a.textContent])"):
-        assert title.startswith(search.parts()[url.partition(".html")[0]] + " › ")
+        assert title.startswith(search.parts(BOOK)[url.partition(".html")[0]] + " › ")
     snippets = tab.locator("#search-results .context")
     expect(snippets.nth(9)).to_be_visible()
     assert not re.search(r"\\|as LaTeX", " ".join(snippets.all_text_contents()))
@@ -106,7 +105,7 @@ def test_a_search_lands_on_the_box_and_leads_on_to_the_statement(record, tab, si
     tab.set_viewport_size({"width": 390, "height": 800})
     kind, number = record["where"].split()
     tab.goto(f"{site_url}search.html?q={quote(f'{IN_CHINESE[kind]} {number}')}")
-    tab.locator("#search-results a", has_text=contents.work_of(record).title).first.click()
+    tab.locator("#search-results a", has_text=BOOK.work_of(record).title).first.click()
     tab.wait_for_url(site_url + address(record))
     tab.evaluate("MathJax.startup.promise.then(() => document.fonts.ready).then(() => 0)")
     link = tab.locator(".ep-claim:target .ep-to-statement")
@@ -118,8 +117,8 @@ def test_a_search_lands_on_the_box_and_leads_on_to_the_statement(record, tab, si
 
 
 def test_each_work_is_a_section_of_the_errata_and_of_the_ledger(site):
-    for page in (findings.ERRATA_PAGE, "book/ledger"):
+    for page in (BOOK.pages["errata"], "book/ledger"):
         document = BeautifulSoup((site / f"{page}.html").read_text("utf-8"), "html.parser")
         listed = [link.text for link in document.select(".bd-toc-nav > ul > li > a")]
         headings = [heading.text.removesuffix("#") for heading in document.select("article h2")]
-        assert {work.title for work in contents.WORKS} <= set(listed) & set(headings)
+        assert {work.title for work in BOOK.works} <= set(listed) & set(headings)

@@ -6,17 +6,20 @@ from html import escape
 from types import SimpleNamespace
 from urllib.parse import unquote, urljoin, urlsplit
 
+import checkout
 import chromium
 import pytest
-import twins
 from bs4 import BeautifulSoup
-from epiproof_book import add_repository_buttons, contents, findings, notebooks, references
+from checkout import BOOK
+from epiproof_book import add_binder_button
 from playwright.sync_api import expect
 
 from epiproof.claims.record import FAILING
+from epiproof.companion.extension import notebooks, references, settings
+from epiproof.companion.extension.directives import erratum_label
 from epiproof.display.verdict_box import anchor
 
-PAGES = [twins.name(twin.with_suffix(".html")) for twin in twins.listed()]
+PAGES = [checkout.name(twin.with_suffix(".html")) for twin in BOOK.listed.values()]
 SAMPLE = [f"book/{name}.html" for name in ("intro", "ledger", "errata", "vector/model", "your-model")]
 REST = [page for page in PAGES if page not in SAMPLE]
 PLAIN_PAGE = "book/reference/cli.html"
@@ -26,7 +29,7 @@ PHONE = {"width": chromium.PHONE_WIDTH, "height": 800}
 
 @pytest.fixture(scope="module")
 def records():
-    return contents.records()
+    return BOOK.records
 
 
 @pytest.fixture(scope="module")
@@ -51,12 +54,12 @@ def test_each_page_offers_its_readers_notebook(site, documents):
     for page, document in documents.items():
         name = page.removesuffix(".html")
         assert document.select(f'a[href$="_sources/{name}.ipynb"]'), page
-        assert (site / f"_sources/{name}.ipynb").read_text("utf-8") == notebooks.for_readers(name)
+        assert (site / f"_sources/{name}.ipynb").read_text("utf-8") == notebooks.for_readers(BOOK, name)
 
 
 def test_notebooks_number_equations_and_figures_as_the_site_does(documents):
     numbered = {
-        name: label for name, label in references.labels().items() if re.search(r"\d\)?$", label.text)
+        name: label for name, label in references.labels(BOOK).items() if re.search(r"\d\)?$", label.text)
     }
     shown = {}
     for name, label in numbered.items():
@@ -67,22 +70,22 @@ def test_notebooks_number_equations_and_figures_as_the_site_does(documents):
 
 
 def test_a_claim_that_fails_says_what_holds_in_its_box_its_row_and_its_erratum(documents, records):
-    failing = [r for r in records if r["verdict"] in FAILING and contents.work_of(r) != contents.OURS]
+    failing = [r for r in records if r["verdict"] in FAILING and BOOK.work_of(r) != BOOK.own]
     assert failing
     for record in failing:
         box = anchor(record["id"])
         for place in (
             documents[f"{record['page']}.html"].find(id=box),
             documents["book/ledger.html"].select_one(f'a[href$="#{box}"]').find_parent("tr"),
-            documents["book/errata.html"].find(id=findings.erratum_label(record)),
+            documents["book/errata.html"].find(id=erratum_label(record)),
         ):
             assert "The paper says:" in place.text and "What holds:" in place.text, record["id"]
 
 
 @pytest.mark.parametrize("url", ["", "https://example.org/owner/name"])
 def test_repository_buttons_need_the_address(url):
-    options = {"repository_url": url}
-    add_repository_buttons(None, SimpleNamespace(html_theme_options=options))
+    options = {"repository_url": url} | settings.repository_buttons({"repository": {"url": url}})
+    add_binder_button(None, SimpleNamespace(html_theme_options=options))
     assert bool(options.get("use_repository_button")) == bool(options["launch_buttons"]) == bool(url)
 
 

@@ -4,11 +4,11 @@ import re
 import shlex
 
 import pytest
-import twins
+from checkout import ROOT
 
 import epiproof
 
-README = (twins.ROOT / "README.md").read_text("utf-8")
+README = (ROOT / "README.md").read_text("utf-8")
 
 
 def blocks(language):
@@ -16,7 +16,7 @@ def blocks(language):
 
 
 def test_the_python_example_runs(command):
-    done = command("verify", str(twins.ROOT / "README.md"))
+    done = command("verify", str(ROOT / "README.md"))
     assert done.returncode == 0 and re.search(r"mine\.r0 +reproduced", done.stdout), done.stdout + done.stderr
 
 
@@ -31,7 +31,7 @@ def test_the_command_line_example_runs(command, tmp_path):
 def test_ci_runs_the_two_commands_and_the_plain_ones_match_them():
     """Running these here would run this test again."""
     made, plain, _ = blocks("sh")
-    ci, makefile = ((twins.ROOT / name).read_text("utf-8") for name in (".ci/run", "Makefile"))
+    ci, makefile = ((ROOT / name).read_text("utf-8") for name in (".ci/run", "Makefile"))
     assert re.findall(r"^make (\w+)", made, re.MULTILINE) == ["book", "test"]
     assert "\nmake book" in ci and "\nmake test " in ci and "\nmake test-slow" in ci
     assert re.search(r"^pytest (.*)", plain, re.MULTILINE)[1] in makefile
@@ -39,11 +39,11 @@ def test_ci_runs_the_two_commands_and_the_plain_ones_match_them():
 
 @pytest.mark.parametrize("name", ["README.md", "CONTRIBUTING.md"])
 def test_links_lead_to_files(name):
-    links = re.findall(r"\]\(([^)#]+)", (twins.ROOT / name).read_text("utf-8"))
-    assert links and [link for link in links if not (twins.ROOT / link).is_file()] == []
+    links = re.findall(r"\]\(([^)#]+)", (ROOT / name).read_text("utf-8"))
+    assert links and [link for link in links if not (ROOT / link).is_file()] == []
 
 
 def test_the_api_page_lists_every_public_name():
-    page = (twins.ROOT / "book/reference/api.md").read_text("utf-8")
+    page = (ROOT / "book/reference/api.md").read_text("utf-8")
     listed = re.findall(r"^\.\. auto\w+:: epiproof\.(\w+)$", page, re.MULTILINE)
     assert sorted(listed) == sorted(epiproof.__all__)

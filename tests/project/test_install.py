@@ -7,7 +7,7 @@ import sys
 import zipfile
 
 import pytest
-import twins
+from checkout import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -41,9 +41,9 @@ def source(request, tmp_path_factory):
     if not request.config.getoption("--installs"):
         pytest.skip("Installing needs the network. Pass --installs, as .ci/run does.")
     folder = tmp_path_factory.mktemp("source")
-    shutil.copytree(twins.ROOT / "src", folder / "src")
+    shutil.copytree(ROOT / "src", folder / "src")
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
-        shutil.copy(twins.ROOT / name, folder)
+        shutil.copy(ROOT / name, folder)
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"]
     for line in (["init"], ["add", "."], ["clean", "-fdX"], [*identity, "commit", "-m", "Snapshot"]):
         run("git", *line, folder=folder)

@@ -15,7 +15,7 @@ from collections.abc import Mapping
 from importlib import import_module
 
 import pytest
-import twins
+from checkout import BOOK, ROOT
 
 import epiproof as ep
 from epiproof import cli
@@ -25,7 +25,7 @@ from epiproof.claims.record import records_in
 
 
 def stored(name):
-    return json.loads((twins.ROOT / "tests/fixtures" / name).read_text("utf-8"))
+    return json.loads((ROOT / "tests/fixtures" / name).read_text("utf-8"))
 
 
 CLAIMS = {"9fe1feb": 132, "8511e0f": 165}
@@ -183,12 +183,12 @@ def test_the_released_notebooks_give_their_verdicts(release, command, tmp_path):
 
     ``make book`` runs that code, and ``make test`` holds today's twin to its outputs. So that twin gives the verdicts.
     """
-    archive = subprocess.run(["git", "archive", release, "book"], cwd=twins.ROOT, capture_output=True)
+    archive = subprocess.run(["git", "archive", release, "book"], cwd=ROOT, capture_output=True)
     if archive.returncode:
         pytest.skip("This checkout does not hold the release. Run `git fetch --unshallow`.")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(tmp_path, filter="data")
-    today = [(code_of(twin), twin) for twin in twins.listed() if twin.suffix == ".ipynb"]
+    today = [(code_of(twin), twin) for twin in BOOK.listed.values() if twin.suffix == ".ipynb"]
     released, found, changed = {}, {}, []
     for page in find_pages([tmp_path / "book"]):
         released |= verdicts_in(page)

@@ -84,9 +84,12 @@ def erratum(request: Request) -> list[Block]:
         raise ValueError(
             f"The entry for {record['id']} needs a heading and paragraphs for {', '.join(FIELDS)}."
         )
+    texts = [
+        filled(request.book, text, record, field) for field, text in zip(FIELDS, paragraphs, strict=True)
+    ]
     panels = "".join(
-        f'<div class="ep-{field}"><strong>{label}：</strong>{math_html(filled(request.book, text, record, field))}</div>'
-        for (field, label), text in zip(FIELDS.items(), paragraphs, strict=True)
+        f'<div class="ep-{field}"><strong>{label}：</strong>{math_html(text)}</div>'
+        for (field, label), text in zip(FIELDS.items(), texts, strict=True)
     )
     check = f"<p><small>推导和验算见 {request.to_check(record, record['id'])}。</small></p>"
     label = "chinese-" + record["id"].replace(".", "-").lower()

@@ -10,7 +10,20 @@ from importlib import metadata
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
-SUFFIXES = (".py", ".typed", ".pyi", ".js", ".css", ".csv", ".md", ".mplstyle", ".yml", ".toml", ".txt")
+SUFFIXES = (
+    ".py",
+    ".typed",
+    ".pyi",
+    ".js",
+    ".css",
+    ".svg",
+    ".csv",
+    ".md",
+    ".mplstyle",
+    ".yml",
+    ".toml",
+    ".txt",
+)
 """The endings of the package's own files: its modules, and the package data of pyproject.toml."""
 _TAG = "py3-none-any"
 _WHEEL = f"Wheel-Version: 1.0\nGenerator: epiproof\nRoot-Is-Purelib: true\nTag: {_TAG}\n"

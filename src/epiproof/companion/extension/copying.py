@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
 
-from bs4 import BeautifulSoup, PageElement, Tag
+from bs4 import BeautifulSoup
+from bs4.element import PageElement, Tag
 from sphinx.application import Sphinx
 
 from epiproof.claims.record import FAILING, Record
@@ -15,7 +16,7 @@ from epiproof.claims.text import ERRATUM_LABELS
 from epiproof.companion.book import Book
 from epiproof.companion.extension import references, tex
 from epiproof.companion.extension.directives import erratum_label
-from epiproof.companion.extension.html_to_tex import END_OF_PROOF, latex, opens_proof, proof_from
+from epiproof.companion.extension.html_to_tex import END_OF_PROOF, has_class, latex, opens_proof, proof_from
 from epiproof.companion.extension.settings import book_of
 from epiproof.display.verdict_box import WEIGHT_LABELS, anchor
 
@@ -47,7 +48,7 @@ def with_buttons(book: Book, html: str) -> str:
     for opening in filter(opens_proof, page.find_all("p")):
         opening.insert_before(button(page, "proof", _with_references(book, page, proof_from(opening))))
     for heading in page.find_all("strong", id=_PROVERS_ID):
-        block = heading.find_parent(["div", "p", "summary"])
+        block = heading.find_parent(["div", "p", "summary"]) or heading
         block.insert_after(button(page, "theorem", _with_references(book, page, _provers_result(heading))))
     for table in page.select(".ep-theorems"):
         table.append(button(page, "theorems", latex([table])))
@@ -69,9 +70,9 @@ def button(page: BeautifulSoup, kind: str, text: str, description: str = "") -> 
 
 def _provers_result(heading: Tag) -> list[Tag]:
     """The block with a result and its proof. A row of a table of theorems also needs the table's definitions."""
-    result = heading.find_parent(lambda tag: END_OF_PROOF in tag.text)
+    result = heading.find_parent(lambda tag: END_OF_PROOF in tag.text) or heading
     table = result.find_parent(class_="ep-theorems")
-    if table and "ep-row" in result.get("class", ()) and "ep-row" not in table.details.get("class", ()):
+    if table and table.details and has_class(result, "ep-row") and not has_class(table.details, "ep-row"):
         return [table.details, result]
     return [result]
 
@@ -89,7 +90,7 @@ def _with_references(book: Book, page: BeautifulSoup, blocks: Sequence[PageEleme
         included.add(target)
         if equation := references.equations(book).get(target):
             cited.append(tex.display([equation.formula], equation.number))
-        elif _PROVERS_ID.match(target) and (place := page.find(id=target)):
+        elif _PROVERS_ID.match(target) and (place := page.find(id=target)) and place.parent:
             cited.append(latex([place.parent]).strip())
             links += place.parent.select("a[href]")
     return "\n\n".join(

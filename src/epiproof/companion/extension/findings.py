@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 from epiproof.claims.record import FAILING, VERDICTS, WEIGHTS, Record
@@ -113,7 +113,7 @@ def errata(request: Request) -> list[Block]:
             Section(erratum_label(r), _heading(r), [_entry(request, r)]) for r in _errata_of(book, work)
         ]
         if entries or (work.in_errata and work != book.own):
-            blocks = entries or [f"<p>{_nothing_found(book, work, 'an erratum')}</p>"]
+            blocks: Sequence[Block] = entries or [f"<p>{_nothing_found(book, work, 'an erratum')}</p>"]
             sections.append(Section(f"errata-{work.key}", work.title, blocks))
     return sections
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
+from typing import TypeGuard
 
-from bs4 import Comment, NavigableString, PageElement, Tag
+from bs4.element import Comment, PageElement, Tag
 
 from epiproof.companion.extension import tex
 from epiproof.companion.extension.references import EQUATION_PREFIX
@@ -33,9 +35,9 @@ _LONGEST_ROW = 70
 """The characters that fit a row of a table whose cells are not broken into lines."""
 
 
-def opens_proof(node: PageElement) -> bool:
+def opens_proof(node: PageElement) -> TypeGuard[Tag]:
     """Whether a paragraph begins with bold words that name a proof, or with the prover's italic "Proof"."""
-    if not isinstance(node, Tag) or node.name not in ("p", "div") or not (first := _first_child(node)):
+    if not isinstance(node, Tag) or node.name not in ("p", "div") or not (first := _opening_tag(node)):
         return False
     if node.name == "div":
         return first.name == "em" and first.text.startswith("Proof")
@@ -49,7 +51,7 @@ def proof_from(opening: Tag) -> list[PageElement]:
     blocks: list[PageElement] = [opening]
     has_passed_a_statement = False
     for block in opening.next_siblings:
-        if _ends_proof(blocks[-1]) or block.name == "section":
+        if _ends_proof(blocks[-1]) or _name(block) == "section":
             break
         if has_passed_a_statement and opens_proof(block):
             return blocks[: next(k for k, each in enumerate(blocks) if _is_statement(each))]
@@ -62,40 +64,46 @@ def latex(nodes: Iterable[PageElement]) -> str:
     """Neighbouring nodes of a page, in order."""
     parts, remaining = [], list(nodes)
     while remaining:
-        if opens_proof(remaining[0]):
-            blocks = proof_from(remaining[0])[: len(remaining)]
-            parts.append(_proof(blocks))
+        if opens_proof(first := remaining[0]) and (heading := _opening_tag(first)):
+            blocks = proof_from(first)[: len(remaining)]
+            parts.append(_proof(heading, blocks))
             del remaining[: len(blocks)]
         else:
             parts.append(_node(remaining.pop(0)))
     return "".join(parts)
 
 
-def _first_child(tag: Tag) -> PageElement | None:
-    return next((child for child in tag.children if child.text.strip()), None)
+def has_class(node: PageElement | None, name: str) -> bool:
+    """Whether a node is an element of the class ``name``."""
+    return isinstance(node, Tag) and name in node.get_attribute_list("class")
 
 
-def _has_class(node: PageElement, name: str) -> bool:
-    return isinstance(node, Tag) and name in node.get("class", ())
+def _name(node: PageElement | None) -> str:
+    return node.name if isinstance(node, Tag) else ""
+
+
+def _opening_tag(tag: Tag) -> Tag | None:
+    """The element with which a block begins, unless it begins with plain text."""
+    first = next((child for child in tag.children if child.text.strip()), None)
+    return first if isinstance(first, Tag) else None
 
 
 def _is_statement(node: PageElement) -> bool:
-    return _has_class(node, "proof")
+    return has_class(node, "proof")
 
 
 def _is_left_out(tag: Tag) -> bool:
     if tag.name == "summary":
-        return _has_class(tag.parent, "ep-row")
-    return tag.name in ("script", "style", "svg") or not _CLASSES_LEFT_OUT.isdisjoint(tag.get("class", ()))
+        return has_class(tag.parent, "ep-row")
+    return tag.name in ("script", "style", "svg") or any(has_class(tag, name) for name in _CLASSES_LEFT_OUT)
 
 
 def _ends_proof(block: PageElement) -> bool:
     """The sign in the output of a cell belongs to a verdict or to a proof of the prover."""
-    return END_OF_PROOF in block.text and not _has_class(block, "cell")
+    return END_OF_PROOF in block.text and not has_class(block, "cell")
 
 
-def _proof(blocks: Sequence[PageElement]) -> str:
-    heading = _first_child(blocks[0])
+def _proof(heading: Tag, blocks: Sequence[PageElement]) -> str:
     title = latex(heading.children).strip()
     body = (latex(heading.next_siblings) + "\n\n" + latex(blocks[1:])).strip()
     if not _ends_proof(blocks[-1]):
@@ -111,13 +119,13 @@ def _guarded(text: str) -> str:
 
 
 def _node(node: PageElement) -> str:
-    if isinstance(node, NavigableString):
+    if not isinstance(node, Tag):
         return "" if isinstance(node, Comment) else tex.sentence(str(node))
     if _is_left_out(node) or _continues_formula(node):
         return ""
-    if _has_class(node, "math") and node.name == "span":
+    if has_class(node, "math") and node.name == "span":
         return tex.inline(_whole_formula(node))
-    if _has_class(node, "math") or _is_provers_display(node):
+    if has_class(node, "math") or _is_provers_display(node):
         return f"\n{_display(node)}\n"
     if node.name == "table":
         return _table(node)
@@ -129,9 +137,9 @@ def _node(node: PageElement) -> str:
     inside = latex(node.children)
     if command := (_FONTS | _SCRIPTS).get(node.name):
         return f"\\{command}{{{inside}}}"
-    if _has_class(node, "admonition-title"):
+    if has_class(node, "admonition-title"):
         return f"\n\n\\noindent\\textbf{{{inside.strip().removesuffix('.')}.}} "
-    if node.name in _BLOCKS and _has_class(node.find_previous_sibling(), "admonition-title"):
+    if node.name in _BLOCKS and has_class(node.find_previous_sibling(), "admonition-title"):
         return inside.lstrip()
     if node.name == "br":
         return "\n\n"
@@ -158,21 +166,22 @@ def _continues_formula(node: Tag) -> bool:
     """Outputs cut a long formula into pieces, with a ``wbr`` between them."""
     before = node.previous_sibling
     return (
-        getattr(before, "name", "") == "wbr"
-        and _has_class(before.previous_sibling, "math")
-        and _has_class(node, "math")
+        before is not None
+        and _name(before) == "wbr"
+        and has_class(before.previous_sibling, "math")
+        and has_class(node, "math")
     )
 
 
 def _whole_formula(first: Tag) -> str:
-    pieces, piece = [_source(first).removeprefix(_DISPLAY_STYLE)], first
-    while (piece := piece.find_next_sibling("span")) and _continues_formula(piece):
-        pieces.append(re.sub(r"^(\{\}|\\,)", "", _source(piece).removeprefix(_DISPLAY_STYLE)))
+    pieces = [_source(first).removeprefix(_DISPLAY_STYLE)]
+    for span in takewhile(_continues_formula, first.find_next_siblings("span")):
+        pieces.append(re.sub(r"^(\{\}|\\,)", "", _source(span).removeprefix(_DISPLAY_STYLE)))
     return " ".join(piece.strip() + " " * piece.rstrip().endswith("\\") for piece in pieces)
 
 
 def _outside_formulas(tag: Tag) -> Iterator[str]:
-    return (text for text in tag.strings if text.strip() and not _has_class(text.parent, "math"))
+    return (text for text in tag.strings if text.strip() and not has_class(text.parent, "math"))
 
 
 def _is_provers_display(node: Tag) -> bool:
@@ -192,13 +201,14 @@ def _display(node: Tag) -> str:
 
 def _table(table: Tag) -> str:
     rows = [row.find_all(["th", "td"], recursive=False) for row in table.find_all("tr")]
-    columns = max(map(len, rows))
+    rows = [row for row in rows if row]
+    columns = max(map(len, rows), default=1)
     is_wide = any(sum(len(cell.text) for cell in row) > _LONGEST_ROW for row in rows)
     column = rf"p{{\dimexpr\linewidth/{columns}-2\tabcolsep}}" if is_wide else "l"
     lines = [
         _guarded(" & ".join(" ".join(latex(cell.children).split()) for cell in row))
         + r" \\"
-        + r" \hline" * (row[0].parent.parent.name == "thead")
+        + r" \hline" * bool(row[0].find_parent("thead"))
         for row in rows
     ]
     tabular = _environment("tabular", "\n".join(lines), f"{{*{{{columns}}}{{{column}}}}}")

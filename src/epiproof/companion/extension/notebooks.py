@@ -35,7 +35,8 @@ def for_readers(book: Book, page: str, address: links.Address = links.nowhere) -
     for cell in cells:
         if cell["cell_type"] == "markdown":
             cell["source"] = links.redirected(cell["source"], page, address)
-    return nbformat.v4.writes(nbformat.from_dict(twin | {"metadata": metadata, "cells": cells})) + "\n"
+    notebook = nbformat.from_dict(twin | {"metadata": metadata, "cells": cells})
+    return f"{nbformat.v4.writes(notebook)}\n"
 
 
 def write_downloads(book: Book, page: str, site: Path) -> None:

@@ -39,7 +39,7 @@ def text_of(cell: Mapping[str, Any]) -> str:
 
 def figure_of(cell: Mapping[str, Any]) -> Mapping[str, str]:
     """The name and caption of a cell's figure, if it has any."""
-    return cell["metadata"].get("mystnb", {}).get("figure", {})
+    return dict(cell["metadata"].get("mystnb", {}).get("figure", {}))
 
 
 def _cells(book: Book, kind: str) -> Iterator[tuple[str, Mapping[str, Any]]]:
@@ -83,7 +83,7 @@ def equations(book: Book) -> dict[str, Equation]:
 @cache
 def labels(book: Book) -> dict[str, Label]:
     """Every label of the book, with the number or title that the site gives it."""
-    found = {}
+    found: dict[str, Label] = {}
     if errata := book.pages.get("errata"):
         found |= {erratum_label(record): Label(errata, "the erratum") for record in book.records}
     for role in book.pages.keys() & {"errata", "ledger"}:
@@ -114,7 +114,7 @@ def link_targets(book: Book) -> set[str]:
 
 def equation_label(name: str) -> str:
     """The label of a numbered formula. Sphinx keeps these apart from the others, so a figure may have the same name."""
-    return make_id(f"equation-{name}")
+    return str(make_id(f"equation-{name}"))
 
 
 def term_label(term: str) -> str:
@@ -171,7 +171,7 @@ def _source(entry: pybtex.database.Entry) -> Source:
     def plain(latex: str) -> str:
         if "\\" not in latex:  # The decoder is slow, and only accents need it.
             return re.sub("[{}]", "", latex).replace("--", "–")
-        return pybtex.richtext.Text.from_latex(latex).render_as("text")
+        return str(pybtex.richtext.Text.from_latex(latex).render_as("text"))
 
     people = entry.persons.get("author") or entry.persons.get("editor", [])
     surnames = [plain(" ".join(person.prelast_names + person.last_names)) for person in people]

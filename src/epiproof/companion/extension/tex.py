@@ -124,7 +124,8 @@ def _is_symbolic(word: str) -> bool:
 
 
 def _run(text: str, is_symbolic: bool) -> str:
-    lead, core, tail = re.fullmatch(r"([“‘]*)(.*?)((?:['’]s|-[a-z]{2,})?[.,;:?!”’\"]*)", text).groups()
+    parts = re.fullmatch(r"([“‘]*)(.*?)((?:['’]s|-[a-z]{2,})?[.,;:?!”’\"]*)", text)
+    lead, core, tail = parts.groups() if parts else ("", text, "")
     if core.startswith("(") and core.count("(") > core.count(")"):
         lead, core = lead + "(", core[1:]
     if core.endswith(")") and core.count("(") < core.count(")"):

@@ -13,7 +13,11 @@ def default_label(page: str, kind: str, number: int) -> str:
     return f"{page.replace('/', '-')}-{kind}-{number}"
 
 
-class Statement(ElementDirective):
+class Statement(ElementDirective):  # type: ignore[misc]
+    """A box of sphinx-proof, whose title may hold its number."""
+
+    arguments: list[str]
+
     def run(self) -> list[nodes.Node]:
         kind = self.name.split(":")[1]
         if label := self.options.get("label"):
@@ -24,10 +28,11 @@ class Statement(ElementDirective):
         for title in self.arguments:
             rest = title.removeprefix(f"{kind.title()} ")
             self.arguments = [f"({title})" if rest == title else rest]
-        return super().run()
+        return list(super().run())
 
 
 def setup(app: Sphinx) -> None:
+    """Load sphinx-proof, and replace its boxes."""
     app.setup_extension("sphinx_proof")
     for name, directive in list(ProofDomain.directives.items()):
         if issubclass(directive, ElementDirective):
