@@ -495,6 +495,10 @@ class Model:
             values = [exact_number(given[name], f"In {what}, {name}") for name in self.states]
         return np.array(values, dtype=float)
 
+    def initial_value(self, formula: Formula) -> InitialValue:
+        """An initial value such as ``"N - 1"``, which follows the parameters when a call changes them."""
+        return InitialValue(self.value(formula), self.expr(formula))
+
     def initial_formulas(self, initial: Any) -> dict[str, sp.Expr]:
         """The formula of each state whose value in ``initial`` depends on this model's parameters."""
         return {

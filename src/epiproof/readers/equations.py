@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from epiproof.errors import ModelError
-from epiproof.model import InitialValue, Model, exact_number
+from epiproof.model import Model, exact_number
 from epiproof.parser import canonical, is_name, names_in, parse
 
 _NAME = r"([^\W\d]\w*)"
@@ -84,7 +84,7 @@ def _start(model: Model, name: str, formula: str) -> float:
     value = model.expr(formula)
     if others := sorted({x.name for x in value.free_symbols} - model.parameters.keys()):
         raise ModelError(f"{name}(0) depends on {others[0]}. Write it with numbers and parameters alone.")
-    return InitialValue(model.value(value), value)
+    return model.initial_value(value)
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:

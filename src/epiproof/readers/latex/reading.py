@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 
 from epiproof.errors import ModelError, unknown
-from epiproof.model import InitialValue, Model
+from epiproof.model import Model
 from epiproof.parser import TIME, parse
 from epiproof.printed_names import typeset
 from epiproof.readers.latex.definitions import UNIT, Context
@@ -234,5 +234,5 @@ class _Reading(Equations):
                 found = self.context.numbers(self.context.starts, state)
                 values = {model.expr(Formula(self).read(x.body, x.statement.at).text) for x in found}
                 if len(values) == 1 and not (value := values.pop()).has(TIME):
-                    initial[state] = InitialValue(model.value(value), value)
+                    initial[state] = model.initial_value(value)
         return initial

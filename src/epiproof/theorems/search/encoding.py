@@ -26,7 +26,7 @@ from epiproof.model import Model
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
-class _Printer(StrPrinter):  # type: ignore[misc]
+class FormulaPrinter(StrPrinter):  # type: ignore[misc]
     """Prints an expression in the syntax that the checker parses."""
 
     def __init__(self, model: Equations | None) -> None:
@@ -72,7 +72,7 @@ def formula(model: Equations | None, expr: sp.Expr) -> str:
     """``expr`` as text. A rational number with a terminating decimal expansion is written as a decimal."""
     if expr.is_Rational and 10**60 % expr.q == 0:
         return format(Context(2000).divide(expr.p, expr.q), "f")
-    return str(_Printer(model).doprint(expr)).replace("**", "^")
+    return str(FormulaPrinter(model).doprint(expr)).replace("**", "^")
 
 
 def condition(model: Equations, stated: Condition) -> str:

@@ -1,0 +1,1 @@
+"""What ``epiproof new FOLDER --book`` writes."""
