@@ -6,15 +6,15 @@ import argparse
 import io
 import itertools
 import os
-import re
 import signal
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib import metadata, resources
+from importlib import metadata
 from pathlib import Path
 
 from epiproof.claims.pages import SUFFIXES, UsageError, find_pages
+from epiproof.companion.new import command as new_command
 from epiproof.companion.running import JOBS, TIMEOUT_SECONDS, preload, use_one_thread
 from epiproof.display import report_command
 from epiproof.errors import CertificateError
@@ -80,10 +80,11 @@ def _parser() -> argparse.ArgumentParser:
     _add_limits(sync)
     new = commands.add_parser(
         "new",
-        help="write a small working notebook to start from",
-        description="Write a small working notebook to start from. No file is ever overwritten.",
+        help="write a notebook to start from, or a companion book for a paper",
+        description="Write a small working notebook to start from, or with --book a companion book for a paper. "
+        "No file is ever overwritten.",
     )
-    new.add_argument("file", type=Path, metavar="FILE.md", help="a name that ends in .md or .ipynb")
+    new_command.add_arguments(new)
     check = commands.add_parser(
         "check",
         help="check certificates of theorems, with no search",
@@ -145,29 +146,6 @@ def _sync(options: argparse.Namespace) -> int:
     return 0 if sync(sources_at(options.paths), report, options.timeout, options.jobs) else 1
 
 
-def _new(file: Path) -> int:
-    if file.suffix not in SUFFIXES:
-        raise UsageError(
-            f"The name must end in .md or .ipynb, as in `epiproof new {file.name or 'paper'}.md`."
-        )
-    for twin in map(file.with_suffix, SUFFIXES):
-        if os.path.lexists(twin):
-            raise UsageError(f"{twin} already exists, and is left as it is. Choose another name.")
-    # Ids start with the file's name, so that two new notebooks can be verified together.
-    prefix = re.sub(r"[^\w.-]+", "-", file.stem).strip(".-") or "paper"
-    text = (
-        resources.files("epiproof.claims").joinpath("template.md").read_text("utf-8").replace("PAPER", prefix)
-    )
-    if file.suffix == ".ipynb":
-        import jupytext
-
-        text = jupytext.writes(jupytext.reads(text, fmt="md:myst"), fmt="ipynb")
-    check_outputs([Output(file, "notebook", rb"\Z")], [])
-    write_whole({file: text})
-    print(f"Wrote {file}. Check its claims with: epiproof verify {file}")
-    return 0
-
-
 def _check(files: Sequence[Path]) -> int:
     from epiproof.theorems.result import check
     from epiproof.theorems.text.document import unmarked
@@ -197,7 +175,7 @@ def _run(options: argparse.Namespace) -> int:
         return _sync(options)
     if options.command == "check":
         return _check(options.files)
-    return _verify(options) if options.command == "verify" else _new(options.file)
+    return _verify(options) if options.command == "verify" else new_command.run(options)
 
 
 def _flush_output() -> None:

@@ -49,6 +49,8 @@ def check_outputs(outputs: Sequence[Output], inputs: Sequence[Path]) -> None:
         for other, its_place in zip(outputs[:number], places, strict=False):
             if place.is_relative_to(its_place) or its_place.is_relative_to(place):
                 raise OutputError(f"{other.path} and {path} need the same file. Give each output its own.")
+        if place.exists() and not path.exists():
+            raise OutputError(f"{path} leads through a folder that does not exist. Name {place} directly.")
         for file in inputs:
             if path.exists() and file.exists() and path.samefile(file):
                 raise OutputError(f"Writing {path} would overwrite the input {file}. Choose another name.")
@@ -91,6 +93,8 @@ def write_whole(contents: Mapping[Path, str | bytes]) -> None:
                 stream.write(data[path])
         for path, draft in drafts.items():
             with _naming(path):
+                if not _real(path).exists():
+                    undo.callback(_remove, _real(path))
                 draft.replace(_real(path))
         undo.pop_all()
 

@@ -1,1 +1,1 @@
-"""What ``epiproof new FOLDER --book`` writes."""
+"""What `epiproof new` writes: a notebook, or a companion book with the pages of a model."""
