@@ -17,6 +17,11 @@ from epiproof.companion.extension.plain import Translator
 
 _FOLDS_INPUT = {"hide-input", "remove-input", "hide-cell", "remove-cell"}
 _FOLDS_OUTPUT = {"hide-output", "remove-output", "hide-cell", "remove-cell"}
+_AS_MODULE = """
+
+# This cell stands in for the book's file {name}.py, which the cells below import.
+import sys, types
+sys.modules["{name}"] = types.SimpleNamespace(**globals())"""
 
 
 def for_readers(book: Book, page: str, address: links.Address = links.nowhere) -> str:
@@ -74,18 +79,14 @@ def _cells(book: Book, page: str, cell: dict[str, Any]) -> Iterator[dict[str, An
 
 
 def _with_module(cells: list[dict[str, Any]], file: Path) -> list[dict[str, Any]]:
-    """A notebook that is downloaded has no file beside it, so the file's text takes the place of its import."""
-    statement = re.compile(rf"(?m)^from {re.escape(file.stem)} import \w+(?:, \w+)* *(?:#.*)?$\n?")
-    users = [
-        cell for cell in cells if cell["cell_type"] == "code" and statement.search(references.text_of(cell))
-    ]
-    if not users:
-        return cells
-    module = nbformat.v4.new_code_cell(file.read_text("utf-8-sig").strip(), id=f"module-{len(cells)}")
-    place = cells.index(users[0])
-    for cell in users:
-        cell["source"] = statement.sub("", references.text_of(cell)).strip()
-    return [*cells[:place], module, *cells[place:]]
+    """A notebook that is downloaded has no file beside it, so it holds the text of the file that it imports."""
+    statement = re.compile(rf"(?m)^ *(?:from|import) +{re.escape(file.stem)}\b")
+    for place, cell in enumerate(cells):
+        if cell["cell_type"] == "code" and statement.search(references.text_of(cell)):
+            text = file.read_text("utf-8-sig").strip() + _AS_MODULE.format(name=file.stem)
+            module = nbformat.v4.new_code_cell(text, id=f"module-{len(cells)}")
+            return [*cells[:place], module, *cells[place:]]
+    return cells
 
 
 def _footer(book: Book) -> str:

@@ -1,0 +1,180 @@
+"""The Sphinx extension on books that are not this one."""
+
+import json
+import subprocess
+import sys
+
+import nbformat
+import pytest
+import yaml
+from bs4 import BeautifulSoup
+
+import epiproof as ep
+from epiproof.claims.record import MIME_TYPE, make_record
+from epiproof.companion import twins
+from epiproof.companion.book import Book, BookError
+from epiproof.companion.extension import completeness, notebooks
+from epiproof.display.verdict_box import as_html
+
+TITLE = "Rabies & <foxes>"
+SETTINGS = {"works": {"fox": {"title": TITLE}}, "pages": {"ledger": "ledger", "errata": "notes/faults.ipynb"}}
+ERRATUM = ep.Erratum("$a < b$", "$a > b$", "So the cull fails.", "result", "A sign is reversed")
+OTHER_MYST = """
+```{list-table}
+* - a
+  - {kbd}`b`
+```
+
+```{math}
+x^2
+```
+"""
+
+
+def claim(name, verdict="refuted", erratum=None):
+    evidence = ep.matches("1.5" if verdict == "reproduced" else "1.6", 1.5)
+    record = make_record(name, "Theorem 1", f"{name} holds.", verdict, evidence, None, erratum)
+    output = nbformat.v4.new_output("display_data", {"text/html": as_html(record), MIME_TYPE: record})
+    return nbformat.v4.new_code_cell("ep.claim(...)", execution_count=1, outputs=[output])
+
+
+def write_notebook(file, *cells):
+    cells = [nbformat.v4.new_markdown_cell(cell) if isinstance(cell, str) else cell for cell in cells]
+    file.parent.mkdir(exist_ok=True)
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=twins.METADATA), file)
+
+
+def write_book(root, *cells, settings=SETTINGS, errata="```{errata}\n```", further=()):
+    config = {
+        "title": "Foxes",
+        "only_build_toc_files": True,
+        "execute": {"execute_notebooks": "off"},
+        "sphinx": {"extra_extensions": ["epiproof.companion.extension"]},
+        "epiproof": settings,
+    }
+    chapters = [{"file": name} for name in ("ledger", "notes/faults.ipynb", *further)]
+    (root / "_config.yml").write_text(yaml.safe_dump(config))
+    (root / "_toc.yml").write_text(
+        yaml.safe_dump({"format": "jb-book", "root": "start", "chapters": chapters})
+    )
+    (root / "ledger.md").write_text("# Ledger\n\n```{verdict-counts}\n```\n\n```{ledger}\n```\n")
+    write_notebook(root / "start.ipynb", f"# Start\n{OTHER_MYST}", *cells)
+    write_notebook(root / "notes/faults.ipynb", f"# Faults\n\n{errata}")
+
+
+def build(root, *options):
+    line = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", root, *options]
+    return subprocess.run(line, capture_output=True, text=True)
+
+
+def article(root, page):
+    return BeautifulSoup((root / f"_build/html/{page}.html").read_text("utf-8"), "html.parser").article
+
+
+def test_a_book_of_another_shape_lists_its_own_works_and_follows_a_change(tmp_path):
+    write_book(tmp_path, claim("fox.a", erratum=ERRATUM), claim("fox.bare"), claim("new.usual"))
+    done = build(tmp_path, "-W")
+    assert done.returncode == 0, done.stdout + done.stderr
+    ledger, errata = article(tmp_path, "ledger"), article(tmp_path, "notes/faults")
+    assert [heading.text for heading in errata.select("h2")] == [f"{TITLE}#"]
+    assert "So the cull fails." in errata.text and "False as stated: fox.bare holds." in errata.text
+    assert "new.usual" in ledger.text and "new.usual" not in errata.text
+    assert TITLE in [option.text for option in ledger.select("option")] and not ledger.find("foxes")
+    assert ledger.find("a", string="erratum")["href"] == "notes/faults.html#erratum-fox-a"
+    assert list((tmp_path / "_build/html").glob("epiproof-*.whl"))
+
+    write_notebook(tmp_path / "start.ipynb", "# Start", claim("new.mine", erratum=ERRATUM))
+    assert build(tmp_path, "-W").returncode == 0
+    assert [each["id"] for each in article(tmp_path, "notes/faults").select("section[id^=erratum]")] == [
+        "erratum-new-mine"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("wolf.a", {}, "wolf.a belongs to no work. Begin its id with one of `fox.`, `new.`"),
+        ("fox.a", {"errata": "<!--\n```{errata}\n```\n-->"}, "fox.a reaches no page. Put the directive"),
+        ("fox.a", {"settings": {"works": {"fox": None}}}, "fox.a reaches no page. Name a page"),
+    ],
+)
+def test_a_lost_claim_or_erratum_fails_a_build_that_tolerates_warnings(name, options, message, tmp_path):
+    write_book(tmp_path, claim(name, erratum=ERRATUM), **options)
+    done = build(tmp_path)
+    assert done.returncode == 1 and message in done.stderr and "Traceback" not in done.stderr, done.stderr
+    assert not list(tmp_path.rglob("*.html"))
+
+
+class Build:
+    """As much of Sphinx as the check of the sources needs."""
+
+    def __init__(self, root):
+        self.srcdir = root
+
+
+PAGE = "# More\n\n```{code-cell}\nep.claim(...)\n```\n"
+
+
+@pytest.mark.parametrize(
+    ("listed", "message"),
+    [
+        ([], "more states a claim, which would reach no page"),
+        (["more.md"], "list it as more.ipynb"),
+        (["more.ipynb"], "more.md: it has no twin. .* `epiproof sync`"),
+    ],
+)
+def test_a_page_whose_claims_the_site_would_miss_stops_the_build(listed, message, tmp_path):
+    write_book(tmp_path, claim("fox.a"))
+    completeness.check_sources(Build(tmp_path), None)
+    write_book(tmp_path, claim("fox.a"), further=listed)
+    (tmp_path / "more.md").write_text(PAGE)
+    with pytest.raises(SystemExit, match=message):
+        completeness.check_sources(Build(tmp_path), None)
+
+
+@pytest.mark.parametrize(
+    ("cells", "settings", "message"),
+    [
+        ([claim("fox.a-b"), claim("fox.A.b")], SETTINGS, "cannot tell the claim fox.A.b from fox.a-b"),
+        ([nbformat.v4.new_code_cell("ep.claim(...)")], SETTINGS, "has not been run"),
+        ([], {"pages": {"errata": "lost"}}, "names lost as epiproof.pages.errata"),
+    ],
+)
+def test_other_faults_of_the_sources(cells, settings, message, tmp_path):
+    write_book(tmp_path, *cells, settings=settings)
+    with pytest.raises(SystemExit, match=message):
+        completeness.check_sources(Build(tmp_path), None)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"work": {}}, "has no setting 'work'. Use works"),
+        ({"works": ["fox"]}, "epiproof.works must consist of lines"),
+        ({"works": {"fox": {"title": 2024}}}, "epiproof.works.fox.title must be text"),
+        ({"works": {"fox.a": {}}}, "has the name 'fox.a'"),
+        ({"works": {"a": {}, "b": {"prefixes": "a"}}}, "2 groups of claims have the key or prefix 'a'"),
+        ({"works": {"new": {}}}, "The book's own claims have `new`"),
+        ({"own": {"in_errata": "never"}}, "must be true or false"),
+    ],
+)
+def test_a_wrong_setting_is_named(settings, message, tmp_path):
+    write_book(tmp_path, settings=settings)
+    with pytest.raises(BookError, match=message):
+        Book(tmp_path)
+
+
+@pytest.mark.parametrize("statement", ["from foxes import model", "import foxes\nmodel = foxes.model"])
+def test_a_download_needs_no_file_beside_it(statement, tmp_path, command):
+    check = 'ep.claim("fox.a", says="", evidence=ep.matches("2", model.parameters["a"]), expect="reproduced")'
+    cells = [nbformat.v4.new_code_cell(source) for source in (f"import epiproof as ep\n{statement}", check)]
+    root = tmp_path / "book"
+    root.mkdir()
+    write_book(root, *cells, settings=SETTINGS | {"models": ["foxes.py"]})
+    (root / "foxes.py").write_text('import epiproof as ep\n\nmodel = ep.Model({"x": "-a*x"}, {"a": 2})\n')
+    download = notebooks.for_readers(Book(root), "start")
+    nbformat.validate(json.loads(download))
+    assert "{list-table}" in download and "{math}" not in download
+    (tmp_path / "download.ipynb").write_text(download, "utf-8")
+    done = command("verify", "download.ipynb")
+    assert done.returncode == 0, done.stdout
