@@ -155,3 +155,8 @@ def test_the_pages_of_a_book_are_those_of_its_contents(write_page, tmp_path, mon
     prose.unlink()
     with pytest.raises(UsageError, match="lists book/prose"):
         sources_at([])
+
+
+def test_a_claim_that_leaves_no_output_is_not_lost(write_page):
+    page = write_page("page.md", *CELLS[:2], f"%%capture\n{CELLS[2]}")
+    assert "toy.growth leaves no output" in synced(page) and not page.with_suffix(".ipynb").exists()

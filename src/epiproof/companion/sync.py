@@ -10,6 +10,7 @@ from typing import Any
 import nbformat
 
 from epiproof.claims.pages import UsageError
+from epiproof.claims.record import records_in
 from epiproof.claims.runner import PageResult, run_pages
 from epiproof.claims.text import as_plain_text, mismatch
 from epiproof.companion import twins
@@ -138,6 +139,12 @@ def _executed(notebook: Any, result: PageResult) -> Any:
             # A widget has a random id, and is dead without its kernel.
             output.get("data", {}).pop(WIDGET_VIEW, None)
             cell.outputs.append(nbformat.from_dict(output))
+    shown = {record["id"] for record in records_in(notebook)}
+    if hidden := [record["id"] for record in result.records if record["id"] not in shown]:
+        raise PageError(
+            f"the claim {hidden[0]} leaves no output, so the ledger and the errata would miss it. "
+            "State it in a cell of the page, and neither capture nor clear that cell's output."
+        )
     return notebook
 
 
