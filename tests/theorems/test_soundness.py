@@ -4,13 +4,13 @@ import ast
 import os
 import random
 
-import faults
 import numpy as np
 import oracle
 import pytest
 import zoo
 
 import epiproof as ep
+from epiproof.companion.audit.misprints import misprints
 from epiproof.theorems.statements import ABOVE, BELOW, STATEMENTS
 
 EXAMPLES = int(os.environ.get("EPIPROOF_EXAMPLES", "1"))
@@ -181,7 +181,7 @@ def test_no_answer_rests_on_a_disease_free_state_that_other_values_replace():
 
 def test_the_audit_drops_and_reverses_each_hypothesis_of_a_page():
     cell = ast.parse("ep.prove(model, 'persistent', given=['q < 1', 'R0 > 1'])")
-    planted = [ast.unparse(changed) for _, variants in faults.misprints(cell) for _, changed in variants]
+    planted = [ast.unparse(changed) for _, variants in misprints(cell) for _, changed in variants]
     assert [text.partition("given=")[2] for text in planted] == [
         "['1 > 0', 'R0 > 1'])",
         "['q < 1', '1 > 0'])",

@@ -42,7 +42,7 @@ def run(job: Job, send: Callable[[tuple[str, Any]], None]) -> None:
     A ``("note", text)`` says what the user should know, although it is no failure.
     """
     kernel = os.getpid()
-    _detach(job.journal)
+    detach(job.journal)
     job.journal.listen()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     session = Session(job.folder, job.keep_outputs)
@@ -84,7 +84,7 @@ def _background_ends() -> bool:
     return False
 
 
-def _detach(journal: Journal) -> None:
+def detach(journal: Journal | None = None) -> None:
     """Leave the terminal, lead a process group that can be ended as one, and never outlive the runner."""
     with open(os.devnull, "r+b") as nothing:
         for descriptor in (0, 1, 2):
@@ -97,7 +97,8 @@ def _detach(journal: Journal) -> None:
     def follow_runner() -> None:
         if runner := multiprocessing.parent_process():
             runner.join()
-            journal.remove()
+            if journal:
+                journal.remove()
             end_group(os.getpid())
             os._exit(1)
 

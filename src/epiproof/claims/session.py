@@ -1,6 +1,6 @@
 """Run cells in this process as a Jupyter kernel would, and collect their outputs.
 
-This is the one place where the book's code is run: by ``verify``, by ``make sync`` and by ``make audit``.
+This is the one place where the book's code is run: by ``verify``, by ``sync`` and by ``audit``.
 """
 
 from __future__ import annotations
