@@ -48,7 +48,8 @@ def test_a_readers_book_is_audited_from_outside(write_page, write_book, command,
     )
     write_page(
         "mine/book/second.md",
-        "import epiproof as ep\nimport paper\ndef check(rate):\n    " + claim("inflow", 'ep.observed(rate > 0, "")'),
+        "import epiproof as ep\nimport paper\ndef check(rate):\n    "
+        + claim("inflow", 'ep.observed(rate > 0, "")'),
         'check(paper.valued.value(paper.valued.equations["S"], {"S": 0, "I": 0}))',
     )
     (tmp_path / "mine/book/paper.py").write_text(PAPER)
@@ -138,7 +139,10 @@ def test_terms_need_a_book_and_the_audit_needs_fork(refusal, monkeypatch):
         ("p, q = '1.0', 'b'\nep.matches(printed=p, value=x)", ["1.0"]),
         ("p = {'S': 'a', 'I': ''}\n[model.printed(text) for name, text in p.items()]", ["a"]),
         ("for text in ('a', 'b'):\n    model.printed(text)", ["a", "b"]),
-        ("given = ['q < 1']\nep.prove(model, 'bounded', given + ['k > 2'])", ["q < 1 (dropped)", "k > 2 (dropped)"]),
+        (
+            "given = ['q < 1']\nep.prove(model, 'bounded', given + ['k > 2'])",
+            ["q < 1 (dropped)", "k > 2 (dropped)"],
+        ),
         ("given = ['q < 1']\nep.prove(model, 'bounded', given=[*given])", ["q < 1 (dropped)"]),
     ],
 )

@@ -74,7 +74,9 @@ def _scaled(expr: sp.Expr, path: tuple[int, ...], factor: int) -> sp.Expr:
     return expr.func(*(_scaled(a, path[1:], factor) if k == path[0] else a for k, a in enumerate(expr.args)))
 
 
-def summands(expr: sp.Expr, path: tuple[int, ...] = (), is_term: bool = True) -> Iterator[tuple[tuple[int, ...], str]]:
+def summands(
+    expr: sp.Expr, path: tuple[int, ...] = (), is_term: bool = True
+) -> Iterator[tuple[tuple[int, ...], str]]:
     """The path and text of each summand. In ``(a + b)*x``, ``a`` and ``b`` stand for the whole product."""
     if is_term and not any(factor.is_Add for factor in sp.Mul.make_args(expr)):
         yield path, str(expr)

@@ -112,7 +112,10 @@ def report(pages: list[Page], terms: list[Site], findings: Findings) -> bool:
             "_config.yml.",
         ]
     if unguarded := [f"No claim guards {term}." for term in terms if term not in findings.guards]:
-        failures += [*unguarded, "Add a claim that compares a printed formula or number with one that has the term."]
+        failures += [
+            *unguarded,
+            "Add a claim that compares a printed formula or number with one that has the term.",
+        ]
     claims = {claim: verdict for page in pages for claim, verdict in page.verdicts.items()}
     moved = [
         f"{c}: {verdict} becomes {findings.moved[c]}" for c, verdict in claims.items() if c in findings.moved
@@ -140,7 +143,9 @@ def _choose(paths: Sequence[Path], with_terms: bool) -> tuple[list[Page], Source
     files = dict.fromkeys(file for each in selections for file in each.pages)
     pages = [page for page in map(Page, files) if page.cells or page.error]
     if not pages:
-        raise UsageError("These pages make no claim, so there is nothing to audit. Pass one that calls ep.claim.")
+        raise UsageError(
+            "These pages make no claim, so there is nothing to audit. Pass one that calls ep.claim."
+        )
     books = {each.book.root: each.book for each in selections if each.book}
     whole = {each.book.root for each in selections if each.book and each.is_whole_book}
     sources, required = Sources(), []
@@ -158,7 +163,11 @@ def _choose(paths: Sequence[Path], with_terms: bool) -> tuple[list[Page], Source
 
 
 def audit(
-    paths: Sequence[Path], with_terms: bool = False, sample: int | None = None, seed: str = "0", jobs: int = JOBS
+    paths: Sequence[Path],
+    with_terms: bool = False,
+    sample: int | None = None,
+    seed: str = "0",
+    jobs: int = JOBS,
 ) -> bool:
     """Audit pages and folders, or the book around the working folder. Print the findings, and say if it passed."""
     if not hasattr(os, "fork"):
