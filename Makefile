@@ -34,7 +34,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 audit: $(INSTALLED)
-	$(BIN)/python tools/audit.py $(PAGES) $(ARGS)
+	$(BIN)/epiproof audit $(PAGES) $(ARGS)
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -78,6 +78,19 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_pages(sync)
     _add_limits(sync)
+    audit = commands.add_parser(
+        "audit",
+        help="plant faults to show that each claim's checks can fail",
+        description="Plant one fault at a time, and see which verdicts change. No file is changed.",
+        epilog="Exit status: 0 when a fault moves each claim and a claim guards each term; 1 when not; "
+        "2 for a wrong call.",
+    )
+    _add_pages(audit)
+    add = audit.add_argument
+    add("--terms", action="store_true", help="the given pages must guard their models' terms, as a book must")
+    add("--sample", type=_positive(int), metavar="N", help="audit only N random pages and N random terms")
+    add("--seed", default="0", metavar="TEXT", help="any text, to choose the sample")
+    add("--jobs", type=_positive(int), default=JOBS, metavar="N", help="pages at a time (default: 2)")
     new = commands.add_parser(
         "new",
         help="write a notebook to start from, or a companion book for a paper",
@@ -146,6 +159,13 @@ def _sync(options: argparse.Namespace) -> int:
     return 0 if sync(sources_at(options.paths), report, options.timeout, options.jobs) else 1
 
 
+def _audit(options: argparse.Namespace) -> int:
+    use_one_thread()
+    from epiproof.companion.audit.run import audit
+
+    return 0 if audit(options.paths, options.terms, options.sample, options.seed, options.jobs) else 1
+
+
 def _check(files: Sequence[Path]) -> int:
     from epiproof.theorems.result import check
     from epiproof.theorems.text.document import unmarked
@@ -173,6 +193,8 @@ def _run(options: argparse.Namespace) -> int:
         return report_command.run(options)
     if options.command == "sync":
         return _sync(options)
+    if options.command == "audit":
+        return _audit(options)
     if options.command == "check":
         return _check(options.files)
     return _verify(options) if options.command == "verify" else new_command.run(options)

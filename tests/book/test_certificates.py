@@ -7,7 +7,6 @@ from collections import defaultdict
 from typing import get_args
 
 import chromium
-import faults
 import pytest
 from bs4 import BeautifulSoup
 from checkout import BOOK, ROOT
@@ -19,6 +18,7 @@ from epiproof.checker import formulas
 from epiproof.checker.steps import RULES, Question, is_fact, signature
 from epiproof.claims.record import MIME_TYPE, steps_in
 from epiproof.claims.runner import run_pages
+from epiproof.companion.audit.misprints import misprints
 from epiproof.companion.extension import certificates, notebooks
 from epiproof.display.verdict_box import anchor
 from epiproof.theorems.statements import STATEMENTS
@@ -189,7 +189,7 @@ def test_a_readers_notebook_has_no_link_to_a_certificate_and_no_copy():
 
 def test_the_audit_plants_faults_in_a_call_that_has_a_notation():
     cell = ast.parse('ep.prove(model, "persistent", [*assumed, "R0 > 1"], notation={"R0": "R_c"})')
-    planted = [ast.unparse(changed) for _, variants in faults.misprints(cell) for _, changed in variants]
+    planted = [ast.unparse(changed) for _, variants in misprints(cell) for _, changed in variants]
     call = "ep.prove(model, 'persistent', [*assumed, '{}'], notation={{'R0': 'R_c'}})"
     assert planted == [call.format("1 > 0"), call.format("R0 < 1")]
 
