@@ -43,7 +43,7 @@ def test_a_readers_book_is_audited_from_outside(write_page, write_book, command,
     write_page(
         "mine/book/first.md",
         'import epiproof as ep\nfrom paper import model\nprinted = "b*S - g"',
-        claim("growth", "ep.equal(model.printed(printed), model.jacobian()[1, 1])", "proved"),
+        claim("growth", "ep.identical(model.printed(printed), model.jacobian()[1, 1])", "proved"),
         claim("open", 'ep.argued("It is.")', "undecided"),
     )
     write_page(
