@@ -15,8 +15,6 @@ from checkout import BOOK, ROOT
 from playwright.sync_api import sync_playwright
 from website import JUPYTER_BOOK
 
-from epiproof.companion import twins
-
 ALWAYS_BUILT = [ROOT / "book/reference/bibliography.md", ROOT / "book/methods/glossary.md"]
 """The pages that citations and terms lead to."""
 SLICE_HEIGHT = 1500
@@ -91,8 +89,6 @@ def main() -> None:
     for page in pages:
         if not page.is_relative_to(ROOT / "book"):
             parser.error(f"{page} is not in the book.")
-        if fault := twins.fault(page):
-            parser.error(f"{checkout.name(page)}: {fault}. Run `epiproof sync` on it first.")
     folder = Path(tempfile.mkdtemp(prefix="epiproof-preview-")).resolve()
     print("\n".join(build(pages, folder)) or "No warnings.")
     print(f"The site is in {folder / '_build/html'}")

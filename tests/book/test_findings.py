@@ -42,7 +42,7 @@ def shown(directive, *arguments):
 
 
 @pytest.mark.parametrize(
-    ("where", "items"),
+    ("where", "named"),
     [
         ("Proof of Theorem 3.2", ["Theorem 3.2"]),
         ("Equations (13) and (14)", ["Equation (13)", "Equation (14)"]),
@@ -52,8 +52,8 @@ def shown(directive, *arguments):
         ("Abstract", []),
     ],
 )
-def test_a_place_names_its_items(where, items):
-    assert items.items_in(where) == items
+def test_a_place_names_its_items(where, named):
+    assert items.items_in(where) == named
 
 
 def test_a_works_table_keeps_its_order_and_loses_no_claim(invented):
