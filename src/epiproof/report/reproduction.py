@@ -159,7 +159,7 @@ def endemic_part(request: Request, found: Findings, section: Section) -> None:
     section.add(found.endemic)
 
 
-def _contact_rate(number: Reproduction) -> str:
+def contact_rate(number: Reproduction) -> str:
     """The parameter to vary if none is named: one in F and not in V, preferably a beta that occurs throughout F."""
     model, others = number.model, sp.Tuple(*number.V, *number.disease_free.values())
     counts = {
@@ -178,7 +178,7 @@ def threshold_part(request: Request, found: Findings, section: Section) -> None:
         raise DoesNotApply(f"It needs {found.lacking(REPRODUCTION)}.")
     if _is_held(request, found):
         raise DoesNotApply("It needs R0 at an equilibrium.")
-    name = _contact_rate(found.r0) if request.model.lacking() and not request.vary else request.varied()[0]
+    name = contact_rate(found.r0) if request.model.lacking() and not request.vary else request.varied()[0]
     # With a stated disease-free equilibrium the formulas keep its numbers, so they need no name for a total.
     model = request.model if request.disease_free else request.on_level
     varied = model.symbols[name]
