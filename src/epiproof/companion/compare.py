@@ -34,7 +34,9 @@ def r0(model: Model, printed: sp.Expr, derived: sp.Expr, given: Any, mended: Che
     same = identical(printed, derived, "The printed $R_0$ is the derived one")
     if not same and (threshold := _same_threshold(printed, derived, given)):
         scope = f" with {as_words(', '.join(map(str, given)))}" if given else ""
-        says = f"For all positive parameters{scope}, R₀ = {formula} has the same threshold 1 as the derived R₀."
+        says = (
+            f"For all positive parameters{scope}, R₀ = {formula} has the same threshold 1 as the derived R₀."
+        )
         return {"says": says, "evidence": threshold}
     erratum = Erratum(
         title="The formula for R₀ differs from the derived one",
@@ -80,7 +82,11 @@ def disease_free(model: Model, printed: State, derived: State, mended: Checks | 
     """Whether the printed states of the disease-free equilibrium are the derived ones."""
     point = _resolved(model, printed)
     checks = [
-        identical(model.subs(value, derived), derived[name], f"The printed ${_name(model, name)}$ is the derived one")
+        identical(
+            model.subs(value, derived),
+            derived[name],
+            f"The printed ${_name(model, name)}$ is the derived one",
+        )
         for name, value in point.items()
     ]
     erratum = Erratum(
@@ -89,7 +95,9 @@ def disease_free(model: Model, printed: State, derived: State, mended: Checks | 
         mended=f"{_formulas(model, {name: tidy(model, derived[name]) for name in printed})}.",
         conclusion="$R_0$ is computed at this equilibrium, so its formula should be checked again too.",
     )
-    return _claim(f"The disease-free equilibrium has {_in_words(printed)}.", all_of("", checks), erratum, mended)
+    return _claim(
+        f"The disease-free equilibrium has {_in_words(printed)}.", all_of("", checks), erratum, mended
+    )
 
 
 def endemic(model: Model, printed: State, found: Endemic | None, mended: Checks | None) -> Arguments:
@@ -135,7 +143,9 @@ def _derived(model: Model, found: Endemic | None, printed: State) -> str:
         root = f"${model.latex(x)}$ is a positive root of ${model.latex(found.polynomial)}$"
         return f"{_formulas(model, state)}, where {root}."
     solved = {x: -found.polynomial.subs(x, 0) / found.polynomial.diff(x)}
-    return f"{_formulas(model, {name: tidy(model, factor(f.xreplace(solved))) for name, f in state.items()})}."
+    return (
+        f"{_formulas(model, {name: tidy(model, factor(f.xreplace(solved))) for name, f in state.items()})}."
+    )
 
 
 def _resolved(model: Model, printed: State) -> dict[str, sp.Expr]:

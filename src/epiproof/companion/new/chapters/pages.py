@@ -50,10 +50,15 @@ def chapters(model: Model, initial: Mapping[str, Any] | None) -> dict[str, str]:
 def _setup(study: Study, page: str, *imported: str) -> str:
     """The first cell of a page whose other cells are ``page``."""
     names = ", ".join([*imported, "model"])
-    shared = [name for name in ("cells", "compare") if f"{name}." in page or (name == "cells" and study.changes)]
+    shared = [
+        name for name in ("cells", "compare") if f"{name}." in page or (name == "cells" and study.changes)
+    ]
     lines = ["from dataclasses import replace\n"] * ("evidence=replace(" in page)
     lines += ["import matplotlib.pyplot as plt\n"] * ("plt.show()" in page)
-    lines += ["import epiproof as ep", *[f"from epiproof.companion import {', '.join(shared)}"] * bool(shared)]
+    lines += [
+        "import epiproof as ep",
+        *[f"from epiproof.companion import {', '.join(shared)}"] * bool(shared),
+    ]
     lines += [f"from paper import {names}\n"]
     if study.changes:
         changes = "".join(f"    {name}={code(value, 8)},\n" for name, value in study.changes.items())
@@ -83,7 +88,10 @@ def _model(study: Study, pages: Mapping[str, str]) -> str:
     outside = listed(model, (name for name, value in values.items() if value <= 0))
     kind = "some" if values and lacking else "all" if values else "no"
     assumed = [
-        *(text("model/equal", name=math(model, x), value=math(model, f)) for x, f in changes.get("equal", {}).items()),
+        *(
+            text("model/equal", name=math(model, x), value=math(model, f))
+            for x, f in changes.get("equal", {}).items()
+        ),
         *(
             text("model/total", form=math(study.model, form), level=math(study.model, level))
             for level, form in study.model.totals.items()
@@ -99,7 +107,8 @@ def _model(study: Study, pages: Mapping[str, str]) -> str:
             "model/opening",
             states=listed(model, model.states),
             infected=text("model/infected", names=listed(model, model.infected)) * bool(model.infected),
-            delays=text("model/delays", names=joined(math(model, each) for each in model.delays)) * bool(model.delays),
+            delays=text("model/delays", names=joined(math(model, each) for each in model.delays))
+            * bool(model.delays),
         ),
         text(f"model/{kind} values", names=lacking) * bool(model.parameters),
         text("model/table") * bool(values),
@@ -140,7 +149,9 @@ def _sum(model: Model) -> str:
         equation=f"({model.latex(model.expr(total))})' = {model.latex(rate)}",
         total=code(total),
         rate=code(stated),
-        says=code(f"The sum of all states changes at the rate {_said(stated, 'that this page displays')}.", 9),
+        says=code(
+            f"The sum of all states changes at the rate {_said(stated, 'that this page displays')}.", 9
+        ),
         expect=verdict(identical(derivative(model, total), model.expr(stated))),
     )
 
@@ -151,7 +162,9 @@ def _positivity(study: Study) -> str:
     if not (answer and answer.theorem.holds) and not study.region:
         check = study.attempt("positivity", partial(positivity, study.model, study.assumed))
         if check is not None and check.holds is not None:
-            says = f"{scope(study, study.assumed)}, no state can become negative from non-negative initial data."
+            says = (
+                f"{scope(study, study.assumed)}, no state can become negative from non-negative initial data."
+            )
             outcome = text(f"positivity/{check.outcome}")
             parts.append(text("positivity/signs", outcome=outcome, says=code(says, 9), expect=verdict(check)))
         else:
@@ -170,7 +183,8 @@ def _reproduction(study: Study) -> str:
     parts = [
         text("reproduction/number", call=call),
         text(f"reproduction/{kind}" if number.is_isolated or kind != "usual" else "reproduction/continuum"),
-        text("reproduction/matrices", names=listed(model, model.infected)) * (number.F.rows <= _LARGEST_MATRIX),
+        text("reproduction/matrices", names=listed(model, model.infected))
+        * (number.F.rows <= _LARGEST_MATRIX),
     ]
     formula = study.attempt("formula", partial(_r0_formula, study, number), 2 * SECONDS)
     parts.append(formula or text("reproduction/no formula"))
@@ -192,14 +206,17 @@ def _r0_formula(study: Study, number: Reproduction) -> str:
     stated = plain_in_order(tidy(model, number.expr))
     if not identical(model.expr(stated), number.expr):
         return ""
-    is_checked = study.has_threshold and bool(study.attempt("conditions", partial(number.conditions, study.assumed), 3))
+    is_checked = study.has_threshold and bool(
+        study.attempt("conditions", partial(number.conditions, study.assumed), 3)
+    )
     provided = [f"{plain(case.lhs)} = {plain(case.rhs)}" for case in number.provided]
     at = "" if study.has_threshold else " at the disease-free state that this page displays"
     at += f", with the rates frozen at t = {number.time:g}" if number.time is not None else ""
     says = (
         f"{scope(study, [*study.assumed, *provided])}, the next-generation method gives "
         f"{_said(f'R₀ = {stated}', 'the formula for R₀ that this page displays')}{at}"
-        + ", and van den Driessche and Watmough's conditions hold" * is_checked
+        + ", and van den Driessche and Watmough's conditions hold"
+        * is_checked
     )
     return text(
         "reproduction/formula",
@@ -233,8 +250,14 @@ def _equilibria(study: Study) -> str:
     )
     parts += [roots, printed]
     if study.has_threshold:
-        parts += [text("equilibria/no-endemic"), result(study, "no-endemic", "Equilibria below the threshold")]
-        parts += [text("equilibria/endemic-unique"), result(study, "endemic-unique", "Equilibria above the threshold")]
+        parts += [
+            text("equilibria/no-endemic"),
+            result(study, "no-endemic", "Equilibria below the threshold"),
+        ]
+        parts += [
+            text("equilibria/endemic-unique"),
+            result(study, "endemic-unique", "Equilibria above the threshold"),
+        ]
     return _page(study, "equilibria", *parts)
 
 
@@ -256,7 +279,9 @@ def _disease_free(study: Study, number: Reproduction) -> str:
     return paragraphs(
         text(
             "equilibria/free",
-            formulas=r" \\ ".join(f"{model.latex(model.symbols[x])} &= {model.latex(state[x])}" for x in healthy)
+            formulas=r" \\ ".join(
+                f"{model.latex(model.symbols[x])} &= {model.latex(state[x])}" for x in healthy
+            )
             or f"{model.latex(model.symbols[model.infected[0]])} &= 0",
             state=code(stated),
             says=code(f"{scope(study, study.assumed)}, the point {point} is an equilibrium.", 9),
@@ -295,7 +320,10 @@ def _bifurcation(study: Study) -> str:
     parts = [_direction(study)]
     if not study.model.lacking():
         drawn = study.attempt("diagram", partial(_diagram, study.model, study.number))
-        parts += [text("bifurcation/diagram"), drawn or text("bifurcation/no diagram", reason=prose(study.obstacles["diagram"]))]
+        parts += [
+            text("bifurcation/diagram"),
+            drawn or text("bifurcation/no diagram", reason=prose(study.obstacles["diagram"])),
+        ]
     return _page(study, "bifurcation", *parts)
 
 
@@ -339,7 +367,11 @@ def _diagram(model: Model, number: Reproduction) -> str:
 
 
 def _explorer(study: Study) -> str:
-    return "" if study.whole.lacking() else study.attempt("explorer", partial(_sliders, study), 2 * SECONDS) or ""
+    return (
+        ""
+        if study.whole.lacking()
+        else study.attempt("explorer", partial(_sliders, study), 2 * SECONDS) or ""
+    )
 
 
 def _sliders(study: Study) -> str:
@@ -350,7 +382,9 @@ def _sliders(study: Study) -> str:
     return text(
         "explorer/page",
         origin=text("explorer/ours" if study.initial is None else "explorer/given"),
-        setup=f"from paper import model\n\ninitial = {code(start)}" if study.initial is None else "from paper import initial, model\n",
+        setup=f"from paper import model\n\ninitial = {code(start)}"
+        if study.initial is None
+        else "from paper import initial, model\n",
         t_end=f"{t_end:g}",
     )
 
@@ -363,13 +397,17 @@ def _few_cases(study: Study) -> dict[str, float]:
         start |= {name: study.model.value(value) for name, value in study.number.disease_free.items()}
     if not any(start.values()):
         sizes = [value for name, value in model.parameters.items() if name.startswith("N") and value > 0]
-        start[next((x for x in model.states if x not in model.infected), model.states[0])] = max(sizes, default=1.0)
+        start[next((x for x in model.states if x not in model.infected), model.states[0])] = max(
+            sizes, default=1.0
+        )
     seeded = (model.infected or model.states)[0]
     start[seeded] += (cases := _rounded(1e-3 * max(next(x for x in start.values() if x), 1e-9), 1))
     for form in study.model.totals.values():
         if form.has(model.symbols[seeded]):
             donor = max((x for x in model.state_symbols if form.has(x)), key=lambda x: start[x.name])
-            start[donor.name] -= cases * study.model.value(form.diff(model.symbols[seeded]) / form.diff(donor))
+            start[donor.name] -= cases * study.model.value(
+                form.diff(model.symbols[seeded]) / form.diff(donor)
+            )
     return {name: _rounded(value, 12 if model.totals else 6) for name, value in start.items()}
 
 

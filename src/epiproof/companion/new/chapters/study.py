@@ -90,7 +90,9 @@ class Study:
         changes = {
             "without": usual.left_out,
             "equal": {birth.name: plain(deaths) for birth, deaths in request.ties.items()},
-            "totals": {name: plain(form) for name, form in usual.model.totals.items() if name not in whole.totals},
+            "totals": {
+                name: plain(form) for name, form in usual.model.totals.items() if name not in whole.totals
+            },
             "values": {name: request.on_level.parameters.get(name) for name in named},
         }
         if changes := {name: each for name, each in changes.items() if each}:
@@ -128,7 +130,9 @@ class Study:
             seconds, started = SECONDS if self._spent < PATIENCE else SECONDS / 2, budget.clock()
 
             def answer() -> Answer:
-                theorem = prove(self.model, name, [*on_r0, *self.assumed, *self.region, *more], seconds=seconds)
+                theorem = prove(
+                    self.model, name, [*on_r0, *self.assumed, *self.region, *more], seconds=seconds
+                )
                 theorem._repr_html_()
                 return Answer(theorem, on_r0, seconds)
 

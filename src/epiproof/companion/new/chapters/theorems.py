@@ -45,7 +45,9 @@ def _says(study: Study, answer: Answer, more: Sequence[str]) -> str:
     if study.region:
         conclusion = conclusion.replace("stays non-negative", "stays in that set")
     provisos = [unmarked(each) for each in re.split(r"(?<=\.) (?=[A-Z])", theorem.statement)[1:]]
-    return " ".join([f"{scope(study, [*on_r0, *study.assumed, *more], study.region)}, {conclusion}.", *provisos])
+    return " ".join(
+        [f"{scope(study, [*on_r0, *study.assumed, *more], study.region)}, {conclusion}.", *provisos]
+    )
 
 
 def _rules(theorem: Theorem) -> list[str]:
