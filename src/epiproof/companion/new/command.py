@@ -76,9 +76,7 @@ def _book(options: argparse.Namespace) -> int:
         )
     if ".." in folder.parts[1:]:  # The folder before it may not exist, which would hide what is there.
         folder = Path(os.path.realpath(folder))
-    title = TITLE if options.title is None else " ".join(options.title.split())
-    if not title or any(unicodedata.category(sign) in ("Cc", "Cs") for sign in title):
-        raise UsageError("--title is empty, or has a character that cannot be printed. Type it again.")
+    title = TITLE if options.title is None else _title(options.title)
     check_place(folder)
     use_one_thread()
     try:
@@ -89,14 +87,25 @@ def _book(options: argparse.Namespace) -> int:
         print(f"epiproof: No book was written, because a page failed: {error}", file=sys.stderr)
         return 1
 
-    steps = [] if folder.samefile(".") else [f"cd {shlex.quote(str(folder))}"]
+    is_here = folder.samefile(".")
+    steps = [] if is_here else [f"cd {shlex.quote(str(folder))}"]
     steps += [] if all(map(find_spec, _EXTRA)) else ["pip install -r requirements.txt"]
     steps += ["epiproof verify && jupyter-book build -W ."]
+    place = "this folder" if is_here else folder
     print(
-        f"Wrote a book in {folder}. Its README.md says how to type in the paper's formulas. To build it, run:"
+        f"Wrote a book in {place}. Its README.md says how to type in the paper's formulas. To build it, run:"
     )
     print(*(f"    {step}" for step in steps), sep="\n")
     return 0
+
+
+def _title(typed: str) -> str:
+    title = " ".join(typed.split())
+    if not title or any(unicodedata.category(sign) in ("Cc", "Cs") for sign in title):
+        raise UsageError("--title is empty, or has a character that cannot be printed. Type it again.")
+    if tag := re.search("<[A-Za-z/!?]", title):  # Jupyter Book's theme does not escape titles.
+        raise UsageError(f"The site would read {tag[0]!r} in --title as HTML. Put a space after '<'.")
+    return title
 
 
 def _model_source(options: argparse.Namespace) -> str:

@@ -59,6 +59,10 @@ def check_place(folder: Path) -> None:
     """Raise unless a book fits into ``folder`` beside all that is there."""
     if os.path.lexists(folder) and not folder.is_dir():
         raise UsageError(f"{folder} exists and is not a folder. Choose another name.")
+    if re.search(r"\[[^/\\]+\]", place := os.path.realpath(folder)):
+        raise UsageError(
+            f"Jupyter Book cannot build in {place}, whose path has square brackets. Choose another place."
+        )
     names = [name for name in (*TEMPLATES, _wheel_file()) if not name.startswith("book/")]
     taken = [name for name in names if os.path.lexists(folder / name)]
     if (folder / "book").is_dir() and os.listdir(folder / "book"):

@@ -13,6 +13,7 @@ parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
 sphinx:
   extra_extensions: [epiproof.companion.extension]
+  config: {include_patterns: ["book/**"]}
 
 epiproof:
   # The papers that the book checks. The id of a claim begins with its paper's key, as in `paper.r0`.
