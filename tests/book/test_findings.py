@@ -10,7 +10,7 @@ from checkout import BOOK, ROOT
 
 import epiproof as ep
 from epiproof.claims.record import FAILING, make_record
-from epiproof.companion.extension import findings
+from epiproof.companion.extension import findings, items
 from epiproof.companion.extension.directives import Request
 
 RIGHT, WRONG = ep.matches("1.5", 1.5), ep.matches("1.6", 1.5)
