@@ -86,6 +86,7 @@ parts:
   - caption: Use it yourself
     chapters:
       - file: book/your-model.ipynb
+      - file: book/companion.ipynb
       - file: book/referee.ipynb
       - file: book/outbreak.ipynb
   - caption: Reference

@@ -163,7 +163,7 @@ def _compare_twins(pages: Sequence[Path], results: Sequence[PageResult]) -> None
             remarks = result.notes if result.passed and of_source.passed else result.errors
             remarks.append(
                 f"The twins {of_source.page} and {result.page} differ ({difference(source, page)}), "
-                "so both were run. Synchronise them, as `jupytext --sync` does."
+                "so both were run. Synchronise them, as `epiproof sync` does."
             )
             result.records = [record for record in result.records if record not in of_source.records]
 
