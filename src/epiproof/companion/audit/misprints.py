@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 Variants = list[tuple[str, ast.Module]]
 """Changes to a literal, each in words and as the cell that it leaves."""
+_VERBS = {"dropped": "drop", "reversed": "reverse"}
 _ARGUMENTS = {"matches": (0, "printed"), "printed": (0, "formula"), "prove": (2, "given")}
 """The position and the name of the argument that holds typed text, for each function that takes some."""
 
@@ -18,6 +19,12 @@ def called(node: ast.AST) -> str | None:
     if isinstance(node, ast.Call):
         return getattr(node.func, "attr", None) or getattr(node.func, "id", None)
     return None
+
+
+def short(literal: str) -> str:
+    """A literal between quotes, on one line and cut short if it is long."""
+    text = " ".join(literal.split())
+    return f'"{text}"' if len(text) < 60 else f'"{text[:35]} ... {text[-20:]}"'
 
 
 def misprints(cell: ast.Module, later: Sequence[ast.Module] = ()) -> Iterator[tuple[str, Variants]]:
@@ -38,10 +45,11 @@ def misprints(cell: ast.Module, later: Sequence[ast.Module] = ()) -> Iterator[tu
         text = str(literal.value)
         if function == "prove":
             for fault, other in _other_hypotheses(text).items():
-                yield f"{text} ({fault})", [(f"{text} ({fault})", with_text(literal, other))]
+                words = f"{_VERBS[fault]} the hypothesis {short(text)}"
+                yield f"{text} ({fault})", [(words, with_text(literal, other))]
         else:
             others = _other_numbers(text) if function == "matches" else _other_formulas(text)
-            yield text, [(other, with_text(literal, other)) for other in others]
+            yield text, [(f"print {short(other)}", with_text(literal, other)) for other in others]
 
 
 class _Typed(ast.NodeVisitor):

@@ -19,6 +19,7 @@ from pathlib import Path
 from epiproof.claims.pages import UsageError
 from epiproof.companion.audit.faults import FACTORS, MISCOUNTS
 from epiproof.companion.audit.forks import workers
+from epiproof.companion.audit.misprints import short
 from epiproof.companion.audit.sources import Site, Sources, Variable, sources_of
 from epiproof.companion.audit.trials import Changes, Page
 from epiproof.companion.running import JOBS, preload
@@ -51,11 +52,6 @@ class Findings:
         self.idle += other.idle
 
 
-def short(literal: str) -> str:
-    text = " ".join(literal.split())
-    return f'"{text}"' if len(text) < 60 else f'"{text[:35]} ... {text[-20:]}"'
-
-
 def unmoved(page: Page, findings: Findings) -> list[str]:
     return [c for c, verdict in page.verdicts.items() if verdict not in EXEMPT and c not in findings.moved]
 
@@ -66,11 +62,11 @@ def audit_claims(sources: Sources, page: Page) -> tuple[Page, Findings]:
     tried = [] if page.error else page.run_as_written(with_misprints=True)
     if page.error:
         return page, findings
-    for literal, text, changes in tried:
-        if text is None:
+    for literal, fault, changes in tried:
+        if fault is None:
             findings.idle.append(f"{page}: {short(literal)}")
         else:
-            findings.note(f"print {short(text)}", changes)
+            findings.note(fault, changes)
     for fault, change in MISCOUNTS.items():
         if (page.reads_cases or page.uses(sources.counts)) and (wanted := unmoved(page, findings)):
             findings.note(fault, page.run_with(partial(sources.plant_miscount, change), wanted))
@@ -124,7 +120,7 @@ def report(pages: list[Page], terms: list[Site], findings: Findings) -> bool:
     for title, lines in {
         "Claims, each with a fault that changes its verdict": moved,
         "Terms, each with a claim that guards it": guarded,
-        "Printed literals whose change moves nothing (expected where the print is wrong already)": findings.idle,
+        "Printed literals and hypotheses whose change moves nothing (as when a formula is wrong already)": findings.idle,
         "FAILED": failures,
     }.items():
         if lines:
