@@ -66,6 +66,30 @@ def test_a_readers_book_is_audited_from_outside(write_page, write_book, command,
 
 
 @pytest.mark.slow
+def test_a_page_that_holds_the_population_constant_gets_faults_that_keep_it(
+    write_page, write_book, command, tmp_path
+):
+    equations = {"S": "g*I(t - 1) - b*S*I", "I": "b*S*I - g*I(t - 1)"}
+    (tmp_path / "paper.py").write_text(
+        f"import epiproof as ep\nmodel = ep.Model({equations}, dict(b=2, g=1))"
+    )
+    write_book("paper.py")
+    write_page(
+        "page.md",
+        "import epiproof as ep\nimport paper\n"
+        "model = ep.Model(paper.model.equations, paper.model.parameters, totals={'1': 'S + I'})\n"
+        "def is_steady(S):\n    return ep.observed(model.value(model.equations['I'], dict(S=S, I=1 - S)) == 0, '')",
+        claim("endemic", "is_steady(0.5)"),
+        claim("free", "is_steady(1)"),
+        claim("vacuous", 'ep.observed(model.states == ("S", "I"), "")'),
+    )
+    passed, failed = command("audit", "page.md").stdout.split("FAILED")
+    assert "endemic: reproduced becomes refuted if we add a flow of I*S*b from S to I" in passed
+    assert "free: reproduced becomes refuted if we add a flow of 1 from S to I" in passed
+    assert "moves vacuous" in failed
+
+
+@pytest.mark.slow
 def test_pages_outside_a_book_are_audited_and_broken_ones_are_named(write_page, command):
     write_page("good.md", "import epiproof as ep", claim("digit", 'ep.matches("2.5", 2.5)'))
     write_page("wrong.md", "import epiproof as ep", claim("other", 'ep.matches("2.6", 2.5)'))
@@ -148,6 +172,13 @@ def test_terms_need_a_book_and_the_audit_needs_fork(refusal, monkeypatch):
 )
 def test_a_literal_is_followed_through_a_name(code, found):
     assert [literal for literal, _ in misprints(ast.parse(code))] == found
+
+
+def test_a_fault_in_a_hypothesis_is_named():
+    found = misprints(ast.parse("ep.prove(model, 'persistent', 'R0 > 1')"))
+    assert [words for _, [(words, _)] in found] == [
+        f'{verb} the hypothesis "R0 > 1"' for verb in ("drop", "reverse")
+    ]
 
 
 def test_a_literal_is_changed_in_the_cell_that_binds_it():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -32,20 +33,41 @@ class Term:
         """The model with the term multiplied by ``factor``, and with everything else that it has."""
         faulty = _scaled(model.equations[self.state], self.path, factor)
         changed = {self.state: faulty} | _other_ends(model, self.state, faulty - model.equations[self.state])
-        equations = {name: model.typed.get(name, rate) for name, rate in model.equations.items()} | changed
-        helpers = {name: model.typed.get(name, formula) for name, formula in model.helpers.items()}
-        planted = copy.copy(model)  # A model from SBML has a class and attributes of its own.
-        Model.__init__(
-            planted,
-            equations,
-            model.exact_parameters,
-            model.infected,
-            helpers,
-            totals=model.totals,
-            events=model.events,
-            tex=model.tex,
-        )
-        return planted
+        return _with_rates(model, changed)
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A transfer from one state to another, which leaves their sum as it is."""
+
+    source: str
+    target: str
+    rate: sp.Expr
+
+    def __str__(self) -> str:
+        return f"a flow of {self.rate} from {self.source} to {self.target}"
+
+    def planted_in(self, model: Model, factor: int) -> Model:
+        """The model with this flow added ``factor`` times."""
+        gains = {self.source: -factor * self.rate, self.target: factor * self.rate}
+        return _with_rates(model, {state: model.equations[state] + gain for state, gain in gains.items()})
+
+
+def _with_rates(model: Model, changed: dict[str, sp.Expr]) -> Model:
+    equations = {name: model.typed.get(name, rate) for name, rate in model.equations.items()} | changed
+    helpers = {name: model.typed.get(name, formula) for name, formula in model.helpers.items()}
+    planted = copy.copy(model)  # A model from SBML has a class and attributes of its own.
+    Model.__init__(
+        planted,
+        equations,
+        model.exact_parameters,
+        model.infected,
+        helpers,
+        totals=model.totals,
+        events=model.events,
+        tex=model.tex,
+    )
+    return planted
 
 
 def _other_ends(model: Model, state: str, change: sp.Expr) -> dict[str, sp.Expr]:
@@ -89,6 +111,22 @@ def terms_of(model: Model) -> list[Term]:
     """Every term of a model. A rate of zero has none."""
     rates = {state: rate for state, rate in model.equations.items() if rate != 0}
     return [Term(state, path, text) for state, rate in rates.items() for path, text in summands(rate)]
+
+
+def flows_of(model: Model) -> list[Flow]:
+    """Each term that one equation loses and another gains, and then a constant flow from each state to the next.
+
+    A page that restricts the model to a constant population refuses a fault at one end of a flow, and takes these.
+    The constant ones show at an equilibrium where every term vanishes.
+    """
+    parts = {state: sp.Add.make_args(sp.expand_mul(rate)) for state, rate in model.equations.items()}
+    own = [
+        Flow(source, target, rate)
+        for source, target in itertools.permutations(model.states, 2)
+        for rate in parts[target]
+        if rate != 0 and not rate.could_extract_minus_sign() and -rate in parts[source]
+    ]
+    return own + [Flow(source, target, sp.S.One) for source, target in itertools.pairwise(model.states)]
 
 
 def _frozen(counts: Array) -> Array:

@@ -57,7 +57,7 @@ def unmoved(page: Page, findings: Findings) -> list[str]:
 
 
 def audit_claims(sources: Sources, page: Page) -> tuple[Page, Findings]:
-    """Change every printed literal of a page, then its counts and its models' terms until each claim has moved."""
+    """Change every printed literal of a page, then its counts, terms and flows until each claim has moved."""
     findings = Findings()
     tried = [] if page.error else page.run_as_written(with_misprints=True)
     if page.error:
@@ -77,6 +77,9 @@ def audit_claims(sources: Sources, page: Page) -> tuple[Page, Findings]:
         if not (wanted := unmoved(page, findings)):
             break
         findings.note(f"{FACTORS[factor]} {term}", page.run_with(partial(term.plant, factor), wanted), term)
+    for flow in sources.flows:
+        if page.uses(flow.variables) and (wanted := unmoved(page, findings)):
+            findings.note(f"add {flow}", page.run_with(partial(flow.plant, 1), wanted))
     return page, findings
 
 
@@ -120,7 +123,7 @@ def report(pages: list[Page], terms: list[Site], findings: Findings) -> bool:
     for title, lines in {
         "Claims, each with a fault that changes its verdict": moved,
         "Terms, each with a claim that guards it": guarded,
-        "Printed literals and hypotheses whose change moves nothing (as when a formula is wrong already)": findings.idle,
+        "Literals whose change moves nothing (as when a formula is wrong already)": findings.idle,
         "FAILED": failures,
     }.items():
         if lines:

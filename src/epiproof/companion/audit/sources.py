@@ -16,7 +16,7 @@ from types import ModuleType
 from typing import Any
 
 import epiproof
-from epiproof.companion.audit.faults import Term, terms_of
+from epiproof.companion.audit.faults import Flow, Term, flows_of, terms_of
 from epiproof.companion.audit.forks import forked
 from epiproof.companion.book import Book, BookError
 from epiproof.model import Array, Model
@@ -59,17 +59,17 @@ class Variable:
 
 @dataclass(frozen=True)
 class Site:
-    """A term of one of the book's models."""
+    """A term of one of the book's models, or a flow that can be added to it."""
 
     variables: tuple[Variable, ...]
     """The model under each of its names, and its copies at other parameter values."""
-    term: Term
+    term: Term | Flow
 
     def __str__(self) -> str:
         return f"{self.term} of {self.variables[0]}"
 
     def plant(self, factor: int) -> None:
-        """Multiply the term by ``factor``, for the rest of this process."""
+        """Plant the term or the flow with this ``factor``, for the rest of this process."""
         for variable in self.variables:
             variable.change(lambda model: self.term.planted_in(model, factor))
 
@@ -79,11 +79,15 @@ class Sources:
     """Where faults can be planted outside the pages."""
 
     sites: tuple[Site, ...] = ()
+    flows: tuple[Site, ...] = ()
     counts: tuple[Variable, ...] = ()
 
     def __add__(self, other: Sources) -> Sources:
-        sites, counts = self.sites + other.sites, self.counts + other.counts
-        return Sources(tuple(dict.fromkeys(sites)), tuple(dict.fromkeys(counts)))
+        return Sources(
+            tuple(dict.fromkeys(self.sites + other.sites)),
+            tuple(dict.fromkeys(self.flows + other.flows)),
+            tuple(dict.fromkeys(self.counts + other.counts)),
+        )
 
     def plant_miscount(self, change: Callable[[Array], Array]) -> None:
         """Change the modules' counts, and all that ``ep.read_cases`` gives, for the rest of this process."""
@@ -150,5 +154,9 @@ def _among(modules: Mapping[Path, Mapping[str, Any]]) -> Sources:
     for variable, value in values.items():
         if isinstance(value, Model):
             copies.setdefault(id(value.equations), []).append(variable)  # `at` shares the equations.
-    sites = (Site(tuple(names), term) for names in copies.values() for term in terms_of(values[names[0]]))
-    return Sources(tuple(sites), tuple(name for name, value in values.items() if isinstance(value, Cases)))
+    models = {tuple(names): values[names[0]] for names in copies.values()}
+    return Sources(
+        tuple(Site(names, term) for names, model in models.items() for term in terms_of(model)),
+        tuple(Site(names, flow) for names, model in models.items() for flow in flows_of(model)),
+        tuple(name for name, value in values.items() if isinstance(value, Cases)),
+    )
