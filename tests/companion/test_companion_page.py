@@ -31,7 +31,7 @@ def test_every_setting_is_listed():
 
 def test_every_directive_is_listed():
     ours = {name for name, writer in DIRECTIVES.items() if writer.__module__.startswith("epiproof.")}
-    assert {code.split()[0].strip("{}") for code in first_column("Directives")} == ours
+    assert {code.split()[0] for code in first_column("Directives")} == ours
 
 
 def test_the_files_that_are_named_are_written():
