@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -14,13 +14,13 @@ from sympy.printing.pretty.pretty_symbology import greek_unicode
 from epiproof.checker.algebra import factor
 from epiproof.errors import ModelError
 from epiproof.evidence import Evidence
-from epiproof.exact.endemic import Endemic
 from epiproof.model import Formula, Model
 from epiproof.report.findings import DIAGRAM, Findings
 from epiproof.report.request import Request
 from epiproof.report.sections import Section
 from epiproof.report.steady import diagram_part
 
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _SIGNS = {"**": "^", "*": "·", "-": "−", "<=": "≤", ">=": "≥", "==": "=", "lambda": "λ", "Lambda": "Λ"}
 
 
@@ -29,10 +29,11 @@ def as_words(formula: str) -> str:
 
     Examples
     --------
-    >>> as_words("beta_h*S**2 - mu <= 1")
-    'β_h·S^2 − μ ≤ 1'
+    >>> as_words("beta_h*S**2 - mu_1 <= 1")
+    'β_h·S^2 − μ₁ ≤ 1'
     """
     signs = greek_unicode | _SIGNS
+    formula = re.sub(r"_(\d+)\b", lambda found: found[1].translate(_LOWERED), formula)
     return re.sub(r"[A-Za-z]+|\*+|[<>=]=|-", lambda found: signs.get(found[0], found[0]), formula)
 
 
@@ -74,7 +75,7 @@ def restricted(
     return build(totals=model.totals)
 
 
-def residuals(model: Model, state: Mapping[str, sp.Expr]) -> list[sp.Expr]:
+def residuals(model: Model, state: Mapping[str, Formula]) -> list[sp.Expr]:
     """What must be zero at an equilibrium: each rate, and each total less its level."""
     levels = [form - model.expr(level) for level, form in model.totals.items()]
     return [model.subs(each, state) for each in (*model.equations.values(), *levels)]
@@ -86,11 +87,18 @@ def vanishes_at_roots(formula: sp.Expr, polynomial: sp.Expr, variable: sp.Symbol
     return not sp.denom(factor(numerator / polynomial)).has(variable)
 
 
-def roots_are_equilibria(model: Model, found: Endemic, coefficients: Sequence[Formula]) -> Evidence:
-    """Whether ``found.state`` is an equilibrium at each root of the polynomial with these ``coefficients``."""
-    x = found.variable
-    polynomial = sp.Add(*(model.expr(each) * x**k for k, each in enumerate(reversed(coefficients))))
-    holds = all(vanishes_at_roots(each, polynomial, x) for each in residuals(model, found.state))
+def roots_are_equilibria(
+    model: Model, polynomial: str, variable: str, formulas: Mapping[str, str]
+) -> Evidence:
+    """Whether each root of a polynomial gives an equilibrium.
+
+    ``formulas`` has the constants and the states, each in terms of the ``variable`` and of those before it.
+    """
+    known = {variable: sp.Symbol(variable)}
+    for name, formula in formulas.items():
+        known[name] = model.expr(formula, **known)
+    rates = residuals(model, {name: known[name] for name in model.states})
+    holds = all(vanishes_at_roots(rate, model.expr(polynomial, **known), known[variable]) for rate in rates)
     return Evidence(holds, "exact", "With these states put in, each equation is a multiple of the polynomial")
 
 

@@ -66,7 +66,7 @@ def _without_root(formula: sp.Expr) -> sp.Expr:
     return formula ** sp.ilcm(1, 1, *(each.q for each in exponents if each.is_Rational))
 
 
-def r0_value(match: Evidence) -> Arguments:
+def r0_value(match: Evidence, mended: Checks) -> Arguments:
     """The claim for ``match``, which is the result of ``ep.matches`` for a printed value of R0."""
     printed, computed = match.values["printed"], with_powers_of_ten(match.values["computed"])
     erratum = Erratum(
@@ -75,7 +75,7 @@ def r0_value(match: Evidence) -> Arguments:
         mended=f"The parameter values give $R_0 = {computed}$.",
         conclusion="Either this number or one of the parameter values is misprinted.",
     )
-    return _claim(f"At the paper's parameter values, R₀ = {printed}.", match, erratum, None)
+    return _claim(f"At the paper's parameter values, R₀ = {printed}.", match, erratum, mended)
 
 
 def disease_free(model: Model, printed: State, derived: State, mended: Checks | None) -> Arguments:

@@ -81,7 +81,7 @@ class Request:
             return self.model
         model = balance.tied(self.model, self.ties)
         if self.initial is None and not self.disease_free:
-            return _with_open_totals(model) if model.lacking() else model
+            return with_open_totals(model) if model.lacking() else model
         without_counters = forms(_without(model, self.counters).on_level_set)
         open_totals = without_counters or forms(model.on_level_set)
         if not open_totals or (state := self._reference_state()) is None:
@@ -146,7 +146,7 @@ def _without(model: Model, names: Collection[str]) -> Model:
     return Model(equations, model.exact_parameters, model.infected, totals=model.totals, tex=tex)
 
 
-def _with_open_totals(model: Model) -> Model:
+def with_open_totals(model: Model) -> Model:
     """A model without values, with each constant population set equal to a parameter. R0 may depend on its size.
 
     It is the one parameter such as N_h in its rates, or else a new one, which takes the name of a helper if it can.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,15 +10,16 @@ import sympy as sp
 
 from epiproof import budget
 from epiproof.companion.cells import restricted
+from epiproof.companion.new.chapters.writing import prose
+from epiproof.companion.new.formulas import as_text
 from epiproof.errors import UndecidedError
 from epiproof.exact.endemic import Endemic, endemic
 from epiproof.exact.reproduction import Reproduction, r0
 from epiproof.exact.statements import conditions
 from epiproof.model import Model
-from epiproof.printing import plain
 from epiproof.report.equations import shares
 from epiproof.report.failures import REFUSALS, cause
-from epiproof.report.request import Request
+from epiproof.report.request import Request, with_open_totals
 from epiproof.report.sections import DoesNotApply
 from epiproof.theorems.prover import SECONDS as AMPLE
 from epiproof.theorems.prover import prove
@@ -78,22 +79,32 @@ class Study:
             self.obstacles[name] = f"The computation failed with {cause(error)}"
         return None
 
+    def reason(self, name: str) -> str:
+        """Why a step has no result, as Markdown."""
+        return prose(self.obstacles[name])
+
+    def is_admitted(self, values: Mapping[str, float]) -> bool:
+        """Whether what is assumed still holds once some parameters have other values."""
+        model = self.model.at(values)
+        return all(model.value(each.expr) >= 0 for each in conditions(self.assumed, model.expr))
+
     def _assume(self) -> None:
         """Find what a paper would assume, as a report does."""
         whole = self.whole
-        self.assumed = [f"{plain(share)} >= 0" for share in shares(whole)]
+        self.assumed = [_not_negative(whole, share) for share in shares(whole)]
         if not whole.autonomous:
             return
         request = Request(whole, None, None, None, self.initial, None)
-        usual = missing.usual(request.on_level)
+        level = request.on_level if self.initial else with_open_totals(request.on_level)
+        usual = missing.usual(level)
         named = [name for name in usual.model.parameters if name not in whole.parameters]
         changes = {
             "without": usual.left_out,
-            "equal": {birth.name: plain(deaths) for birth, deaths in request.ties.items()},
+            "equal": {birth.name: as_text(whole, deaths) for birth, deaths in request.ties.items()},
             "totals": {
-                name: plain(form) for name, form in usual.model.totals.items() if name not in whole.totals
+                name: str(form) for name, form in usual.model.totals.items() if name not in whole.totals
             },
-            "values": {name: request.on_level.parameters.get(name) for name in named},
+            "values": {name: level.parameters.get(name) for name in named},
         }
         if changes := {name: each for name, each in changes.items() if each}:
             self.model, self.changes = restricted(whole, **changes), changes
@@ -118,24 +129,30 @@ class Study:
 
     @property
     def r0_name(self) -> str:
-        """The name of the reproduction number in a formula. The model may use one spelling for something else."""
-        return "R_0" if "R0" in {*self.model.symbols, *self.model.helpers} else "R0"
+        """A spelling of the reproduction number that the model does not use for something else, if there is one."""
+        return next(
+            (name for name in ("R0", "R_0") if name not in {*self.model.symbols, *self.model.helpers}), ""
+        )
 
-    def ask(self, name: str, more: Sequence[str] = ()) -> Answer | None:
+    def ask(self, name: str, *more: str) -> Answer | None:
         """A theorem under its usual condition on R0, what is assumed, and ``more``."""
         if (key := (name, *more)) not in self._answers:
-            signs = {BELOW: "<", ABOVE: ">"}
-            usual = statement(name).usual
-            on_r0 = [f"{self.r0_name} {sign} 1" for conditions, sign in signs.items() if conditions == usual]
             seconds, started = SECONDS if self._spent < PATIENCE else SECONDS / 2, budget.clock()
-
-            def answer() -> Answer:
-                theorem = prove(
-                    self.model, name, [*on_r0, *self.assumed, *self.region, *more], seconds=seconds
-                )
-                theorem._repr_html_()
-                return Answer(theorem, on_r0, seconds)
-
-            self._answers[key] = self.attempt(name, answer, 3 * seconds)
+            self._answers[key] = self.attempt(name, partial(self._answer, name, more, seconds), 3 * seconds)
             self._spent += budget.clock() - started
         return self._answers[key]
+
+    def _answer(self, name: str, more: tuple[str, ...], seconds: float) -> Answer:
+        sign = {BELOW: "<", ABOVE: ">"}.get(statement(name).usual)
+        if sign and not self.r0_name:
+            raise DoesNotApply("The model uses both R0 and R_0 as names of its own. Rename one of them.")
+        on_r0 = [f"{self.r0_name} {sign} 1"] if sign else []
+        theorem = prove(self.model, name, [*on_r0, *self.assumed, *self.region, *more], seconds=seconds)
+        theorem._repr_html_()  # A proof that cannot be written must fail here, and not on its page.
+        return Answer(theorem, on_r0, seconds)
+
+
+def _not_negative(model: Model, difference: sp.Expr) -> str:
+    """The condition that a difference is not negative, such as ``p <= 1``."""
+    gains = sp.Add(*(term for term in sp.Add.make_args(difference) if not term.could_extract_minus_sign()))
+    return f"{as_text(model, gains - difference)} <= {as_text(model, gains)}"

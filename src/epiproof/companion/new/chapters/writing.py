@@ -10,10 +10,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from epiproof.companion.cells import as_words
 from epiproof.model import Model
 from epiproof.theorems.text.notation import joined
 
 _WIDTH = 84
+_LONGEST_SAID = 160
 _VERBATIM = re.compile(r"(\$[^$]+\$|`[^`]+`)")
 
 
@@ -31,9 +33,14 @@ def text(place: str, /, **values: object) -> str:
     return re.sub(r"@(\w+)@", lambda found: str(values[found[1]]), _passages(file)[name])
 
 
-def paragraphs(*parts: str) -> str:
+def text_if(condition: object, place: str, /, **values: object) -> str:
+    """The passage if ``condition`` is true, and otherwise nothing."""
+    return text(place, **values) if condition else ""
+
+
+def paragraphs(*parts: str | None) -> str:
     """The parts that are not empty, with a blank line between them."""
-    return re.sub(r"\n{3,}", "\n\n", "\n\n".join(filter(None, parts)))
+    return re.sub(r"(?m) +$", "", "\n\n".join(filter(None, parts)))
 
 
 def prose(message: str) -> str:
@@ -48,9 +55,24 @@ def math(model: Model, formula: Any) -> str:
     return f"${model.latex(model.expr(formula))}$"
 
 
-def listed(model: Model, names: Iterable[str]) -> str:
-    """Names as mathematics, in a list with "and"."""
-    return joined(math(model, name) for name in names)
+def listed(model: Model, formulas: Iterable[Any]) -> str:
+    """Names or formulas as mathematics, in a list with "and"."""
+    return joined(math(model, each) for each in formulas)
+
+
+def said(formula: str, instead: str) -> str:
+    """A formula for the sentence of a claim, or other words if it is long."""
+    return as_words(formula) if len(formula) <= _LONGEST_SAID else instead
+
+
+def says(sentence: str) -> str:
+    """The argument ``says`` of a claim."""
+    return code(sentence, len("    says="))
+
+
+def rounded(value: float, digits: int = 2) -> float:
+    """``value`` with so many significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def code(value: Any, indent: int = 4) -> str:

@@ -1,15 +1,15 @@
-"""The passage for one theorem: what it means, its proof or counterexample, and its claim."""
+"""What the pages share: their first cell, and the passage for a theorem with its proof and its claim."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from epiproof.claims.record import verdict
 from epiproof.companion.cells import as_words
 from epiproof.companion.new.chapters.study import MARGIN, Answer, Study
-from epiproof.companion.new.chapters.writing import code, paragraphs, prose, text
-from epiproof.printing import plain
+from epiproof.companion.new.chapters.writing import code, paragraphs, prose, says, text, text_if
+from epiproof.companion.new.formulas import as_text
 from epiproof.theorems.result import Theorem
 from epiproof.theorems.statements import DIRECTIONS, statement
 from epiproof.theorems.text.document import unmarked
@@ -24,11 +24,46 @@ _STRONGER = {
 _PAGES = {"no-endemic": "equilibria", "endemic-unique": "equilibria", "endemic-local": "local-stability"}
 
 
+def framed(study: Study, file: str, *parts: str | None) -> str:
+    """A page: its opening, a cell with just what its ``parts`` use, and those parts."""
+    body = paragraphs(*parts)
+    setup = [f"{name} = {code(getattr(study, name))}" for name in ("assumed", "region") if _uses(body, name)]
+    if study.changes:
+        changes = "".join(f"    {name}={code(value, 8)},\n" for name, value in study.changes.items())
+        setup.insert(0, f"model = cells.restricted(\n    model,\n{changes})")
+    cells = "\n".join([*setup, body])
+    shared = [name for name in ("cells", "compare") if re.search(rf"\b{name}\.\w", cells)]
+    imports = {
+        "from dataclasses import replace\n": "evidence=replace(" in cells,
+        "import matplotlib.pyplot as plt\n": "plt.show()" in cells,
+        "import epiproof as ep": True,
+        f"from epiproof.companion import {', '.join(shared)}": bool(shared),
+        f"from paper import {'initial, model' if 'initial=initial' in cells else 'model'}": True,
+    }
+    lines = paragraphs("\n".join(line for line, is_used in imports.items() if is_used), "\n".join(setup))
+    adoption = text_if("theorem = ep.prove(" in body, "theorems/adoption")
+    return paragraphs(text(f"{file}/opening"), text("theorems/setup", lines=lines), body, adoption)
+
+
+def _uses(body: str, name: str) -> bool:
+    """Whether a call in ``body`` has the variable ``name`` among its arguments."""
+    return bool(re.search(rf"(\*|\(|, ){name}[],)]", body))
+
+
+def sections(study: Study, file: str, theorems: Mapping[str, str]) -> str:
+    """For each of the ``theorems``, which are given with their titles, what it means and then its result."""
+    parts = ((text(f"{file}/{name}"), result(study, name, where)) for name, where in theorems.items())
+    return paragraphs(*(part for pair in parts for part in pair))
+
+
 def scope(study: Study, given: Sequence[str], region: Sequence[str] = ()) -> str:
     """The opening of a claim's sentence, with every hypothesis."""
     ties = [f"{name} = {value}" for name, value in study.changes.get("equal", {}).items()]
     conditions = joined(map(as_words, [*given, *ties]))
-    states = [*(f"{plain(form)} = {level}" for level, form in study.model.totals.items()), *region]
+    states = [
+        *(f"{as_text(study.model, form)} = {level}" for level, form in study.model.totals.items()),
+        *region,
+    ]
     left_out = joined(study.changes.get("without", ()))
     return (
         "For all positive parameters"
@@ -68,25 +103,32 @@ def _shown_elsewhere(study: Study, theorem: Theorem) -> str:
     return ""
 
 
-def result(study: Study, name: str, where: str, more: Sequence[str] = (), instead: str = "") -> str:
+def result(
+    study: Study, name: str, where: str, more: Mapping[str, str] | None = None, instead: str = ""
+) -> str:
     """The outcome for this model, the proof and the claim.
 
-    ``more`` are further hypotheses. ``instead`` is a sentence that takes the place of a proof.
+    ``more`` has further hypotheses, by the code that the page has for them. ``instead`` takes the place of a proof.
     """
-    if (answer := study.ask(name, more)) is None:
-        return text("theorems/refused", reason=prose(study.obstacles[name]))
+    more = more or {}
+    if (answer := study.ask(name, *more.values())) is None:
+        return text("theorems/refused", reason=study.reason(name))
     theorem = answer.theorem
-    given = [*map(code, answer.on_r0), *["*assumed"] * bool(study.assumed), *["*region"] * bool(study.region)]
-    listed = ", ".join([*given, *map(code, more)])
-    call = f"model, {code(name)}" + f", [{listed}]" * bool(listed)
-    claim = {"id": code(f"new.{name}"), "where": code(where), "says": code(_says(study, answer, more), 9)}
+    lists = [f"*{each}" for each in ("assumed", "region") if getattr(study, each)]
+    given = ", ".join([*map(code, answer.on_r0), *lists, *more])
+    call = f"model, {code(name)}, [{given}]" if given else f"model, {code(name)}"
+    claim = {
+        "id": code(f"new.{name}"),
+        "where": code(where),
+        "says": says(_says(study, answer, [*more.values()])),
+    }
     if theorem.holds is None:
         reason = prose(theorem.reason.replace(" Allow more with `seconds`.", ""))
         times = {"allowed": f"{answer.seconds:g}", "seconds": f"{answer.seconds / MARGIN:g}"}
         return text("theorems/undecided", call=call, reason=reason, **times, **claim)
     elsewhere = (instead if theorem.holds else "") or _shown_elsewhere(study, theorem)
     return paragraphs(
-        f"{text(f'outcomes/{name} {theorem.answer}')} {elsewhere}".strip(),
+        f"{text(f'outcomes/{name} {theorem.answer}')} {elsewhere}",
         text("theorems/unshown" if elsewhere else "theorems/shown", call=call),
         text("theorems/claim", expect=verdict(theorem), **claim),
     )

@@ -1,0 +1,92 @@
+"""The page on the reproduction number."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from epiproof.companion.new.chapters.passages import framed, scope
+from epiproof.companion.new.chapters.study import SECONDS, Study
+from epiproof.companion.new.chapters.writing import code, listed, said, says, text, text_if
+from epiproof.companion.new.formulas import as_text
+from epiproof.exact.identities import identical
+from epiproof.exact.reproduction import Reproduction
+from epiproof.exact.reproduction.result import known_value
+from epiproof.formatting import as_latex
+from epiproof.report.equations import tidy
+from epiproof.report.sections import LONGEST_SHOWN, is_longer
+
+_LARGEST_MATRIX = 6
+_SECONDS_FOR_CONDITIONS = 3.0
+"""Each sign in them has a time limit of its own on the page, which must be ample."""
+
+
+def page(study: Study) -> str:
+    """The formula and the value, and the places for the paper's."""
+    if (number := study.number) is None:
+        return ""
+    model = study.model
+    call = "ep.r0(model, initial=initial)" if study.uses_initial else "ep.r0(model)"
+    kind = "usual" if number.is_isolated else "continuum"
+    kind = "periodic" if number.period else "frozen" if number.time is not None else kind
+    formula = study.attempt("formula", partial(_formula, study, number), 2 * SECONDS)
+    value = _value(number)
+    return framed(
+        study,
+        "reproduction",
+        text(
+            "reproduction/number",
+            call=call,
+            clash=text_if({"F", "V"} & {*model.symbols, *model.helpers}, "reproduction/clash"),
+        ),
+        text(f"reproduction/{kind}"),
+        text_if(
+            number.F.rows <= _LARGEST_MATRIX, "reproduction/matrices", names=listed(model, model.infected)
+        ),
+        formula or text("reproduction/no formula"),
+        value,
+        text_if(number.expr is not None or value, "reproduction/paper"),
+        text_if(
+            number.expr is not None,
+            "reproduction/printed formula",
+            call=call,
+            checks="checks" if formula else None,
+        ),
+        text_if(value, "reproduction/printed value"),
+    )
+
+
+def _formula(study: Study, number: Reproduction) -> str:
+    model = study.model
+    if number.expr is None or is_longer(number.expr, 4 * LONGEST_SHOWN):
+        return ""
+    stated = as_text(model, tidy(model, number.expr))
+    if not identical(model.expr(stated), number.expr):
+        return ""
+    conditions = partial(number.conditions, study.assumed)
+    is_met = study.has_threshold and study.attempt("conditions", conditions, _SECONDS_FOR_CONDITIONS)
+    provided = [f"{as_text(model, case.lhs)} = {as_text(model, case.rhs)}" for case in number.provided]
+    sentence = f"{scope(study, [*study.assumed, *provided])}, the next-generation method gives "
+    sentence += said(f"R₀ = {stated}", "the formula for R₀ that its page displays")
+    if not study.has_threshold:
+        sentence += ", at the disease-free state that its page displays"
+    if number.time is not None:
+        sentence += f", with the rates at t = {number.time:g}"
+    if is_met:
+        sentence += ", and van den Driessche and Watmough's conditions hold"
+    return text(
+        "reproduction/formula",
+        remark=text("reproduction/conditions" if is_met else "reproduction/no conditions"),
+        formula=code(stated),
+        conditions="\n    number.conditions(assumed)," if is_met else "",
+        says=says(f"{sentence}."),
+    )
+
+
+def _value(number: Reproduction) -> str:
+    if (value := known_value(number)) is None:
+        return ""
+    # A value halfway between two roundings could fall on either side on another machine.
+    digits = 4 if f"{value * (1 - 1e-9):.4g}" == f"{value * (1 + 1e-9):.4g}" else 5
+    shown = f"{value:.{digits}g}"
+    side = text_if(shown != "1", "reproduction/above" if value > 1 else "reproduction/below")
+    return text("reproduction/value", value=as_latex(value, digits), digits=shown, side=side)
