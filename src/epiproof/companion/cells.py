@@ -94,11 +94,13 @@ def roots_are_equilibria(
 
     ``formulas`` has the constants and the states, each in terms of the ``variable`` and of those before it.
     """
-    known = {variable: sp.Symbol(variable)}
+    names = {name: sp.Symbol(name) for name in (variable, *formulas)}
+    known: dict[sp.Symbol, sp.Expr] = {}
     for name, formula in formulas.items():
-        known[name] = model.expr(formula, **known)
-    rates = residuals(model, {name: known[name] for name in model.states})
-    holds = all(vanishes_at_roots(rate, model.expr(polynomial, **known), known[variable]) for rate in rates)
+        known[names[name]] = model.expr(formula, **names).xreplace(known)
+    divisor = model.expr(polynomial, **names).xreplace(known)
+    rates = residuals(model, {name: names[name].xreplace(known) for name in model.states})
+    holds = all(vanishes_at_roots(rate, divisor, names[variable]) for rate in rates)
     return Evidence(holds, "exact", "With these states put in, each equation is a multiple of the polynomial")
 
 

@@ -18,7 +18,7 @@ from epiproof.formatting import as_latex
 from epiproof.model import Model
 from epiproof.report.failures import REFUSALS
 from epiproof.report.reproduction import contact_rate
-from epiproof.report.sections import DoesNotApply
+from epiproof.report.sections import LONGEST_SHOWN, DoesNotApply, is_longer
 
 _WHERE = "The bifurcation at R₀ = 1"
 
@@ -42,7 +42,7 @@ def _direction(study: Study) -> str:
     for name in ("forward", "backward"):
         if (answer := study.ask(name)) and answer.theorem.holds:
             return paragraphs(text("bifurcation/always"), result(study, name, _WHERE))
-    if isinstance(condition, sp.Gt | sp.Lt):
+    if isinstance(condition, sp.Gt | sp.Lt) and not is_longer(condition, LONGEST_SHOWN):
         model = study.model
         left, right = as_text(model, condition.gts), as_text(model, condition.lts)
         more, less = {"left > right": f"{left} > {right}"}, {"left < right": f"{left} < {right}"}

@@ -73,7 +73,7 @@ def _endemic(study: Study) -> str:
         degree = len(found.coefficients) - 1
         kind = text("equilibria/linear" if degree == 1 else "equilibria/nonlinear", degree=degree)
         roots = study.attempt("roots", partial(_roots, study, found))
-        outcome = paragraphs(kind, text("equilibria/polynomial"), roots)
+        outcome = paragraphs(kind, text("equilibria/polynomial"), roots or text("equilibria/unchecked"))
     # If ours is a root, the paper's R0 may be that or its power, and so the author must say which.
     r0 = study.number.expr if study.number else None
     is_plain = r0 is not None and all(power.exp.is_Integer for power in r0.atoms(sp.Pow))

@@ -16,6 +16,7 @@ from epiproof.theorems.text.notation import joined
 
 _WIDTH = 84
 _LONGEST_SAID = 160
+_LONGEST_REASON = 600
 _VERBATIM = re.compile(r"(\$[^$]+\$|`[^`]+`)")
 
 
@@ -45,7 +46,7 @@ def paragraphs(*parts: str | None) -> str:
 
 def prose(message: str) -> str:
     """A message of the package as Markdown. Only its formulas and its code keep their marks."""
-    parts = _VERBATIM.split(" ".join(message.split()))
+    parts = _VERBATIM.split(textwrap.shorten(message, _LONGEST_REASON, placeholder=" …"))
     parts[::2] = [re.sub(r"[\\`*_{}\[\]<>$|&#]", r"\\\g<0>", part) for part in parts[::2]]
     return "".join(parts)
 
