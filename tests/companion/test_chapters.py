@@ -11,8 +11,8 @@ import pytest
 
 import epiproof as ep
 from epiproof.claims.journal import Journal
-from epiproof.companion import cells
-from epiproof.companion.new.chapters import chapters, study
+from epiproof.companion import cells, compare
+from epiproof.companion.new.chapters import chapters, equilibria, study
 from epiproof.companion.new.chapters.writing import code, prose
 
 SIR = {"S": "Lambda - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I", "R": "gamma*I - mu*R"}
@@ -207,3 +207,18 @@ def test_text_stays_text():
     assert prose("a*b_c <i> {x} $a_b$ `a_b` $5") == r"a\*b\_c \<i\> \{x\} $a_b$ `a_b` \$5"
     value = {'a"b': ["x \\ " * 60, None, 1.5]}
     assert ast.literal_eval(code(value)) == value
+
+
+def test_a_birth_rate_that_balances_the_deaths_may_stand_in_a_printed_formula():
+    model = cells.restricted(sir, equal={"Lambda": "mu"})
+    assert compare.r0(model, model.printed(R0), ep.r0(model).expr, [], None)["evidence"].holds
+
+
+def test_a_state_in_the_printed_r0_is_asked_about_and_not_charged_to_the_paper(run, pages):
+    with pytest.raises(ep.ModelError, match="holds the state S"):
+        run(typed(pages["reproduction-number"], "formula for R0", "beta*S/(gamma + mu)"))
+
+
+def test_the_endemic_formulas_are_checked_when_they_use_the_authors_abbreviations():
+    model = ep.Model(SIR | {"I": "beta*S*I - k*I"}, VALUES, ["I"], {"k": "gamma + mu"})
+    assert '"new.endemic"' in equilibria.page(study.Study(model, None))

@@ -59,11 +59,13 @@ def restricted(
         The further parameters that name those totals.
     """
     replaced = {model.symbols[name]: model.expr(formula) for name, formula in (equal or {}).items()}
-    parameters = {**model.exact_parameters, **(values or {})}
+    parameters = {name: x for name, x in model.exact_parameters.items() if name not in (equal or {})}
+    parameters |= values or {}
     dropped = [model.symbols[name] for name in without]
     helpers = {name: f for name, f in model.helpers.items() if name not in parameters and not f.has(*dropped)}
+    helpers |= {symbol.name: formula for symbol, formula in replaced.items()}
     rates = {name: rate for name, rate in model.equations.items() if name not in without}
-    typed = model.typed if helpers == model.helpers and not replaced else {}
+    typed = model.typed if helpers == model.helpers else {}
 
     def written(formulas: Mapping[str, sp.Expr]) -> dict[str, Formula]:
         return {name: typed.get(name, formula.xreplace(replaced)) for name, formula in formulas.items()}

@@ -30,6 +30,11 @@ State = Mapping[str, sp.Expr]
 
 def r0(model: Model, printed: sp.Expr, derived: sp.Expr, given: Any, mended: Checks | None) -> Arguments:
     """Whether a printed R0 is the derived one, or else has the same threshold wherever ``given`` holds."""
+    if states := [x for x in model.state_symbols if printed.has(x)]:
+        raise ModelError(
+            f"The printed R0 holds the state {states[0]}. Give it the value that the paper means, "
+            f'as in model.printed(printed, {states[0]}="...").'
+        )
     formula = as_words(plain_in_order(printed))
     same = identical(printed, derived, "The printed $R_0$ is the derived one")
     if not same and (threshold := _same_threshold(printed, derived, given)):
@@ -39,7 +44,7 @@ def r0(model: Model, printed: sp.Expr, derived: sp.Expr, given: Any, mended: Che
         )
         return {"says": says, "evidence": threshold}
     erratum = Erratum(
-        title="The formula for R₀ differs from the derived one",
+        title="The equations give another formula for R₀",
         printed=f"$R_0 = {model.latex(printed)}$.",
         mended=f"The next-generation method gives $R_0 = {model.latex(tidy(model, derived))}$.",
         conclusion="Each value and each condition that rests on the printed formula should be checked again.",
@@ -70,10 +75,10 @@ def r0_value(match: Evidence, mended: Checks) -> Arguments:
     """The claim for ``match``, which is the result of ``ep.matches`` for a printed value of R0."""
     printed, computed = match.values["printed"], with_powers_of_ten(match.values["computed"])
     erratum = Erratum(
-        title="The value of R₀ differs from the computed one",
+        title="The parameter values give another R₀",
         printed=f"$R_0$ is {printed}.",
         mended=f"The parameter values give $R_0 = {computed}$.",
-        conclusion="Either this number or one of the parameter values is misprinted.",
+        conclusion="This number, its formula and the parameter values should be checked again.",
     )
     return _claim(f"At the paper's parameter values, R₀ = {printed}.", match, erratum, mended)
 
@@ -90,7 +95,7 @@ def disease_free(model: Model, printed: State, derived: State, mended: Checks | 
         for name, value in point.items()
     ]
     erratum = Erratum(
-        title="The disease-free equilibrium differs from the derived one",
+        title="The equations give another disease-free equilibrium",
         printed=f"{_formulas(model, printed)}.",
         mended=f"{_formulas(model, {name: tidy(model, derived[name]) for name in printed})}.",
         conclusion="$R_0$ is computed at this equilibrium, so its formula should be checked again too.",
@@ -113,7 +118,9 @@ def endemic(model: Model, printed: State, found: Endemic | None, mended: Checks 
         ]
         says = f"An equilibrium with infection is given by {_in_words(printed)}, wherever these are positive."
     elif found is None or any(not power.exp.is_Integer for f in point.values() for power in f.atoms(sp.Pow)):
-        raise ModelError(f"Type a formula for each of {', '.join(model.states)}, to put into the equations.")
+        raise ModelError(
+            f"Type each of {', '.join(model.states)} in terms of the parameters. A part cannot be checked here."
+        )
     else:
         gaps = {name: model.subs(model.symbols[name] - value, found.state) for name, value in printed.items()}
         checks = [
@@ -126,7 +133,7 @@ def endemic(model: Model, printed: State, found: Endemic | None, mended: Checks 
         ]
         says = f"Each endemic equilibrium has {_in_words(printed)}."
     erratum = Erratum(
-        title="The endemic equilibrium does not satisfy the equations",
+        title="The printed formulas do not give an endemic equilibrium",
         printed=f"{_formulas(model, printed)}.",
         mended=_derived(model, found, printed),
         conclusion="Each value and each proof that uses these formulas should be checked again.",

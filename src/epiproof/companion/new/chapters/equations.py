@@ -62,7 +62,7 @@ def _sum(model: Model) -> str:
         right=model.latex(with_helpers(model, rate)),
         total=code(total),
         rate=code(stated),
-        says=says(f"The sum of all states changes at the rate {said(stated, 'that its page displays')}."),
+        says=says(f"The sum of all states changes at the rate {said(stated, 'that is displayed')}."),
     )
 
 

@@ -15,6 +15,7 @@ from epiproof.companion.new.formulas import as_text
 from epiproof.exact.endemic import Endemic
 from epiproof.exact.identities import identical
 from epiproof.exact.reproduction import Reproduction
+from epiproof.printing import plain_in_order
 from epiproof.report.equations import tidy
 
 _THEOREMS = {
@@ -45,7 +46,7 @@ def _disease_free(study: Study, number: Reproduction) -> str:
         return text("equilibria/free in numbers")
     healthy = [name for name in model.states if name not in model.infected]
     rows = [f"{model.latex(model.symbols[x])} &= {model.latex(state[x])}" for x in healthy or model.infected]
-    point = said(", ".join(f"{name} = {each}" for name, each in stated.items()), "that its page displays")
+    point = said(", ".join(f"{name} = {each}" for name, each in stated.items()), "that is displayed")
     terms = (term for rate in model.equations.values() for term in sp.Add.make_args(sp.expand_mul(rate)))
     # Where every term is zero, no mistake in a term could show, and so there is nothing to claim.
     is_evident = all(model.subs(term, state) == 0 for term in terms)
@@ -91,14 +92,14 @@ def _roots(study: Study, found: Endemic) -> str:
     """The claim that the displayed formulas give equilibria."""
     model, x = study.model, found.variable
     displayed = {**found.constants, **found.coefficients, **found.chain}
-    formulas = {name.name: as_text(model, formula) for name, formula in displayed.items()}
+    formulas = {name.name: plain_in_order(formula) for name, formula in displayed.items()}
     powers = enumerate(reversed(list(found.coefficients)))
-    polynomial = as_text(model, sp.Add(*(a * x**k for k, a in powers)))
+    polynomial = plain_in_order(sp.Add(*(a * x**k for k, a in powers)))
     if not roots_are_equilibria(model, polynomial, x.name, formulas):
         return ""
     sentence = (
         f"{scope(study, study.assumed)}, each root of the polynomial of degree {len(found.coefficients) - 1} "
-        "gives a solution of the equilibrium equations, by the formulas that its page displays."
+        "gives a solution of the equilibrium equations, by the displayed formulas."
     )
     arguments = f"{code(polynomial)}, {code(x.name)}"
     return text("equilibria/roots", formulas=code(formulas), arguments=arguments, says=says(sentence))

@@ -116,7 +116,8 @@ def result(
     theorem = answer.theorem
     lists = [f"*{each}" for each in ("assumed", "region") if getattr(study, each)]
     given = ", ".join([*map(code, answer.on_r0), *lists, *more])
-    call = f"model, {code(name)}, [{given}]" if given else f"model, {code(name)}"
+    given = "assumed" if given == "*assumed" else given and f"[{given}]"
+    call = f"model, {code(name)}, {given}" if given else f"model, {code(name)}"
     claim = {
         "id": code(f"new.{name}"),
         "where": code(where),

@@ -63,12 +63,12 @@ def _formula(study: Study, number: Reproduction) -> str:
     if not identical(model.expr(stated), number.expr):
         return ""
     conditions = partial(number.conditions, study.assumed)
-    is_met = study.has_threshold and study.attempt("conditions", conditions, _SECONDS_FOR_CONDITIONS)
+    is_met = study.attempt("conditions", conditions, _SECONDS_FOR_CONDITIONS) if study.has_threshold else None
     provided = [f"{as_text(model, case.lhs)} = {as_text(model, case.rhs)}" for case in number.provided]
     sentence = f"{scope(study, [*study.assumed, *provided])}, the next-generation method gives "
-    sentence += said(f"R₀ = {stated}", "the formula for R₀ that its page displays")
+    sentence += said(f"R₀ = {stated}", "the displayed formula for R₀")
     if not study.has_threshold:
-        sentence += ", at the disease-free state that its page displays"
+        sentence += ", at the displayed disease-free state"
     if number.time is not None:
         sentence += f", with the rates at t = {number.time:g}"
     if is_met:

@@ -98,7 +98,7 @@ class Study:
         level = request.on_level if self.initial else with_open_totals(request.on_level)
         usual = missing.usual(level)
         named = [name for name in usual.model.parameters if name not in whole.parameters]
-        changes = {
+        changes: dict[str, Any] = {
             "without": usual.left_out,
             "equal": {birth.name: as_text(whole, deaths) for birth, deaths in request.ties.items()},
             "totals": {
@@ -143,7 +143,8 @@ class Study:
         return self._answers[key]
 
     def _answer(self, name: str, more: tuple[str, ...], seconds: float) -> Answer:
-        sign = {BELOW: "<", ABOVE: ">"}.get(statement(name).usual)
+        usual = statement(name).usual
+        sign = "<" if usual == BELOW else ">" if usual == ABOVE else ""
         if sign and not self.r0_name:
             raise DoesNotApply("The model uses both R0 and R_0 as names of its own. Rename one of them.")
         on_r0 = [f"{self.r0_name} {sign} 1"] if sign else []
