@@ -222,3 +222,15 @@ def test_a_state_in_the_printed_r0_is_asked_about_and_not_charged_to_the_paper(r
 def test_the_endemic_formulas_are_checked_when_they_use_the_authors_abbreviations():
     model = ep.Model(SIR | {"I": "beta*S*I - k*I"}, VALUES, ["I"], {"k": "gamma + mu"})
     assert '"new.endemic"' in equilibria.page(study.Study(model, None))
+
+
+def test_the_printed_r0_of_one_outbreak_may_use_the_initial_number_of_susceptibles(run):
+    model, initial = (
+        ep.Model({"S": "-b*S*I", "I": "b*S*I - g*I"}, {"b": 0.01, "g": 2}, ["I"]),
+        {"S": 990, "I": 7},
+    )
+    page = chapters(model, initial)["reproduction-number"]
+    claims = [
+        run(typed(page, "formula for R0", each), model, initial)["paper.r0"] for each in ("b*S/g", "b/g")
+    ]
+    assert [claim["verdict"] for claim in claims] == ["proved", "corrected"]

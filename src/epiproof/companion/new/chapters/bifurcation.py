@@ -40,7 +40,10 @@ def page(study: Study) -> str:
 def _direction(study: Study) -> str:
     condition = study.endemic.backward if study.endemic else None
     for name in ("forward", "backward"):
-        if (answer := study.ask(name)) and answer.theorem.holds:
+        answer = study.ask(name)
+        if answer is None or answer.theorem.holds is None:
+            break
+        if answer.theorem.holds:
             return paragraphs(text("bifurcation/always"), result(study, name, _WHERE))
     if isinstance(condition, sp.Gt | sp.Lt) and not is_longer(condition, LONGEST_SHOWN):
         model = study.model

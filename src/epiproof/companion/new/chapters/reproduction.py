@@ -29,7 +29,7 @@ def page(study: Study) -> str:
     kind = "usual" if number.is_isolated else "continuum"
     kind = "periodic" if number.period else "frozen" if number.time is not None else kind
     formula = study.attempt("formula", partial(_formula, study, number), 2 * SECONDS)
-    value = _value(number)
+    value, printed = _value(number), "model.printed(printed)"
     return framed(
         study,
         "reproduction",
@@ -49,6 +49,8 @@ def page(study: Study) -> str:
             number.expr is not None,
             "reproduction/printed formula",
             call=call,
+            printed=printed if number.is_isolated else f"model.subs({printed}, number.disease_free)",
+            states=text_if(not number.is_isolated, "reproduction/states in the formula"),
             checks="checks" if formula else None,
         ),
         text_if(value, "reproduction/printed value"),

@@ -34,7 +34,7 @@ MARGIN = 5
 So a faster or a slower machine gives the same verdict."""
 SECONDS = AMPLE / MARGIN
 """The processor time for one step."""
-PATIENCE = 35.0
+PATIENCE = 25.0
 """Once the theorems have used this much time, each further one gets half as much."""
 
 
