@@ -1,9 +1,11 @@
 """Each hypothesis of the rule on the direction of a bifurcation, broken in turn."""
 
 import pytest
+import sympy as sp
 from forge import CASE, STORED, assert_rejected, generation, step, with_fields, written
 
 import epiproof as ep
+from epiproof.checker.algebra import Field
 
 TREATMENT = STORED["treatment: backward"]
 SIS = "I = b*I*(1 - I) - I"
@@ -137,3 +139,15 @@ def test_a_counterexample_must_lie_in_the_region():
 
     assert ep.check(refutation("y <= 2")).holds is False
     assert_rejected(refutation("y <= 1"), "bifurcation", "non-negative")
+
+
+def test_the_disease_free_state_may_have_a_square_root():
+    rates = {"T": "s + r*T*(1 - T/K) - k*T*V", "I": "k*T*V - a*I", "V": "n*I - k*T*V - c*V"}
+    model = ep.Model(rates, dict.fromkeys(["s", "r", "K", "k", "a", "n", "c"]), ["I", "V"])
+    assert ep.prove(model, "forward").holds
+
+
+def test_a_root_that_a_field_lacks_is_undecided_and_no_endless_recursion():
+    x = sp.Symbol("x")
+    with pytest.raises(ep.UndecidedError, match="not a rational function"):
+        Field([x]).ratio(sp.sqrt(x))

@@ -182,8 +182,10 @@ class Field:
                 value = reduce(Ratio.__add__ if expr.is_Add else Ratio.__mul__, map(self.ratio, expr.args))
             elif _is_arithmetic(expr):
                 value = self.ratio(expr.base) ** int(expr.exp)
+            elif (powers := self._powers(expr)) == [(expr, 1)]:
+                raise UndecidedError(f"{expr} is not a rational function of the quantities in use.")
             else:
-                value = reduce(Ratio.__mul__, (self.ratio(v) ** n for v, n in self._powers(expr)))
+                value = reduce(Ratio.__mul__, (self.ratio(v) ** n for v, n in powers))
             self._known[expr] = value
         return self._known[expr]
 

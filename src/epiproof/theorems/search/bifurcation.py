@@ -146,6 +146,7 @@ def _with_names(study: Study) -> tuple[Constants, sp.Matrix, Point]:
     rows = {x: curvature(free, x) for x in system.infected}
     stated = [c.expr for c in (*free.signs.given, *study.subject.question.hypothesis.on_r0)]
     formulas = [*jacobian(free, states), *point.values(), *(row.xreplace(rest) for row in rows.values())]
+    formulas += study.number.transitions  # A root may be written otherwise there.
     leaves = {*Field([*formulas, *stated]).variables, *system.model.parameters} - set(map(along, states))
     bounds = [c.expr for c in free.signs.given if sp.count_ops(c.expr) <= 2]
     constants = Constants([*rates, *bounds], leaves, list(system.model.helpers.values()))
