@@ -31,11 +31,34 @@ x^2
 """
 
 
-def claim(name, verdict="refuted", erratum=None):
+NUMBERED = r"""
+```{math}
+:label: first
+a = b
+```
+
+\begin{equation} c = d \end{equation}
+
+$$ e = f $$ (last)
+
+```{figure} dot.svg
+A picture from a file.
+```
+
+```{prf:theorem} Theorem 7 of the paper
+Both {eq}`first` and {eq}`last` hold.
+```
+"""
+DOT = '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>'
+
+
+def claim(name, verdict="refuted", erratum=None, where="Theorem 1", tags=()):
     evidence = ep.matches("1.5" if verdict == "reproduced" else "1.6", 1.5)
-    record = make_record(name, "Theorem 1", f"{name} holds.", verdict, evidence, None, erratum)
+    record = make_record(name, where, f"{name} holds.", verdict, evidence, None, erratum)
     output = nbformat.v4.new_output("display_data", {"text/html": as_html(record), MIME_TYPE: record})
-    return nbformat.v4.new_code_cell("ep.claim(...)", execution_count=1, outputs=[output])
+    return nbformat.v4.new_code_cell(
+        "ep.claim(...)", execution_count=1, outputs=[output], metadata={"tags": list(tags)}
+    )
 
 
 def write_notebook(file, *cells):
@@ -44,12 +67,12 @@ def write_notebook(file, *cells):
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=twins.METADATA), file)
 
 
-def write_book(root, *cells, settings=SETTINGS, errata="```{errata}\n```", further=()):
+def write_book(root, *cells, settings=SETTINGS, errata="```{errata}\n```", further=(), sphinx=None):
     config = {
         "title": "Foxes",
         "only_build_toc_files": True,
         "execute": {"execute_notebooks": "off"},
-        "sphinx": {"extra_extensions": ["epiproof.companion.extension"]},
+        "sphinx": {"extra_extensions": ["epiproof.companion.extension"], "config": sphinx},
         "epiproof": settings,
     }
     chapters = [{"file": name} for name in ("ledger", "notes/faults.ipynb", *further)]
@@ -105,6 +128,52 @@ def test_a_lost_claim_or_erratum_fails_a_build_that_tolerates_warnings(name, opt
     assert not list(tmp_path.rglob("*.html"))
 
 
+@pytest.mark.slow
+def test_an_authors_own_pages_are_numbered_alike_everywhere_and_leave_with_their_entry(tmp_path):
+    drawn = nbformat.v4.new_code_cell(
+        "draw()",
+        execution_count=1,
+        outputs=[nbformat.v4.new_output("display_data", {"image/svg+xml": DOT})],
+        metadata={"mystnb": {"figure": {"caption": "A drawn picture."}}},
+    )
+    cells = [NUMBERED, drawn, claim("fox.a", where="", tags=["hide-cell"]), "```{work-table} fox\n```"]
+    sphinx = {"include_patterns": ["notes/**"], "myst_enable_extensions": ["amsmath", "dollarmath"]}
+    write_book(tmp_path, *cells, further=["more"], sphinx=sphinx)
+    (tmp_path / "more.md").write_text("# More")
+    (tmp_path / "dot.svg").write_text(DOT)
+    done = build(tmp_path, "-W")
+    assert done.returncode == 0, done.stdout + done.stderr
+    page = article(tmp_path, "start")
+    assert [number.text.strip("#") for number in page.select(".eqno")] == ["(B1)", "(B2)", "(B3)"]
+    copied = page.select_one("button[data-kind=statement]")["data-latex"]
+    assert "{Theorem 7 of the paper.}" in copied
+    assert "\\tag{B1}\na = b" in copied and "\\tag{B3}\ne = f" in copied
+    download = nbformat.read(tmp_path / "_build/html/_sources/start.ipynb", 4)
+    prose = "\n".join(cell.source for cell in download.cells)
+    for text in (r"a = b \tag{B1}", r"e = f \tag{B3}", "[(B1)](#equation-first)", "**Fig. 2.** A drawn"):
+        assert text in prose
+    assert "()" not in page.select_one(".ep-work").text
+
+    assert list(tmp_path.glob("_build/html/**/more.*"))
+    write_book(tmp_path, *cells, sphinx=sphinx)
+    assert build(tmp_path, "-W").returncode == 0
+    assert not list(tmp_path.glob("_build/html/**/more.*"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("tags", "sphinx", "message"),
+    [
+        (["remove-output"], None, "the output of the claim fox.a is removed"),
+        ([], {"exclude_patterns": ["_build", "ledger.md"]}, "lists ledger, which does not exist or which"),
+    ],
+)
+def test_a_check_or_a_page_that_the_site_would_lack_fails_the_build(tags, sphinx, message, tmp_path):
+    write_book(tmp_path, claim("fox.a", tags=tags), sphinx=sphinx)
+    done = build(tmp_path)
+    assert done.returncode == 1 and message in done.stderr and "Traceback" not in done.stderr, done.stderr
+
+
 class Build:
     """As much of Sphinx as the check of the sources needs."""
 
@@ -129,6 +198,29 @@ def test_a_page_whose_claims_the_site_would_miss_stops_the_build(listed, message
     write_book(tmp_path, claim("fox.a"), further=listed)
     (tmp_path / "more.md").write_text(PAGE)
     with pytest.raises(SystemExit, match=message):
+        completeness.check_sources(Build(tmp_path), None)
+
+
+def test_a_claim_in_a_folder_below_the_pages_is_not_forgotten(tmp_path):
+    write_book(tmp_path)
+    write_notebook(tmp_path / "software/demo.ipynb", claim("fox.a"))
+    completeness.check_sources(Build(tmp_path), None)
+    (tmp_path / "software").rename(tmp_path / "notes/appendix")
+    with pytest.raises(SystemExit, match="notes/appendix/demo states a claim"):
+        completeness.check_sources(Build(tmp_path), None)
+
+
+def test_outputs_of_an_earlier_model_stop_the_build_and_other_line_endings_do_not(tmp_path, command):
+    write_book(tmp_path, settings=SETTINGS | {"models": ["foxes.py"]}, further=["more.ipynb"])
+    (tmp_path / "more.md").write_text("# More\n\n```{code-cell}\nimport foxes\nfoxes.rate\n```\n")
+    (tmp_path / "foxes.py").write_text("rate = 1\n")
+    assert command("sync").returncode == 0
+    for file in (tmp_path / name for name in ("foxes.py", "more.md", "more.ipynb")):
+        file.write_text(file.read_text(), newline="\r\n")
+    completeness.check_sources(Build(tmp_path), None)
+    assert "unchanged more.ipynb" in command("sync").stdout
+    (tmp_path / "foxes.py").write_text("rate = 2\n")
+    with pytest.raises(SystemExit, match=r"foxes\.py has changed since the pages ran"):
         completeness.check_sources(Build(tmp_path), None)
 
 

@@ -14,6 +14,7 @@ from epiproof.claims.record import records_in
 from epiproof.claims.runner import PageResult, run_pages
 from epiproof.claims.text import as_plain_text, mismatch
 from epiproof.companion import twins
+from epiproof.companion.book import Book
 from epiproof.companion.running import JOBS, TIMEOUT_SECONDS, preload
 from epiproof.companion.selection import name, select
 from epiproof.files import write_whole
@@ -56,7 +57,7 @@ def sync(
         page = Path(result.page).absolute()
         try:
             if _read(page) != notebooks[page]:
-                raise PageError("it changed while it ran. Run `epiproof sync` again.")
+                raise PageError("it or the model changed while it ran. Run `epiproof sync` again.")
             report(_write(page.with_suffix(".ipynb"), _executed(notebooks[page], result)))
         except (PageError, ValueError, OSError) as error:
             fail(page, error)
@@ -76,6 +77,8 @@ def _read(page: Path) -> Any:
         notebook = twins.read_source(page)
     except Exception as error:  # Jupytext, YAML and JSON each have errors of their own.
         raise PageError(f"it cannot be read as MyST Markdown in UTF-8: {error}") from None
+    if (book := Book.around(page.parent)) and (digests := twins.model_digests(book)):
+        notebook.metadata[twins.MODELS] = digests
     twin = page.with_suffix(".ipynb")
     if not twin.is_file() or not twin.stat().st_size:
         return notebook
@@ -150,7 +153,7 @@ def _executed(notebook: Any, result: PageResult) -> Any:
 
 def _write(twin: Path, notebook: Any) -> str:
     content = (nbformat.writes(notebook) + "\n").encode()
-    if twin.is_file() and twin.read_bytes() == content:
+    if twin.is_file() and twin.read_bytes().replace(b"\r\n", b"\n") == content:  # Git may add the \r.
         return f"unchanged {name(twin)}"
     write_whole({twin: content})
     return f"wrote {name(twin)}"

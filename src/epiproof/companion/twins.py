@@ -18,6 +18,8 @@ METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+MODELS = "epiproof_models"
+"""The key of a twin's metadata that holds the ``model_digests`` of its run."""
 
 
 def sources(book: Book) -> list[Path]:
@@ -47,6 +49,16 @@ def read_source(page: Path) -> Any:
 def cell_id(text: str, copy: int) -> str:
     """The id of a cell. Cells with the same text are counted from 1."""
     return hashlib.sha256(f"{copy} {text}".encode()).hexdigest()[:8]
+
+
+def model_digests(book: Book) -> dict[str, str]:
+    """What a twin records of the book's model files, so that outputs from an earlier model can be told."""
+    files = {name: book.root / name for name in book.models if name.endswith(".py")}
+    return {
+        name: hashlib.sha256(file.read_text("utf-8-sig", "replace").encode()).hexdigest()[:16]
+        for name, file in files.items()
+        if file.is_file()
+    }
 
 
 def inputs(notebook: Any) -> list[tuple[Any, ...]]:

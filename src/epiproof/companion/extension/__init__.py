@@ -25,11 +25,12 @@ def read_every_page(app: Sphinx, env: BuildEnvironment, *changes: set[str]) -> s
     return env.found_docs
 
 
-def prefix_equation_numbers(app: Sphinx, env: BuildEnvironment) -> list[str]:
-    """Number the book's equations (B1), (B2) and so on, once Sphinx has counted them."""
+def take_numbers(app: Sphinx, env: BuildEnvironment) -> list[str]:
+    """Number the book's equations (B1), (B2) and so on, once Sphinx has counted them and the figures."""
     for kinds in env.toc_fignumbers.values():
         numbers: dict[str, Any] = kinds.get("displaymath", {})
         numbers.update({name: (f"{references.EQUATION_PREFIX}{n[-1]}",) for name, n in numbers.items()})
+    references.adopt_numbers(settings.book_of(app), env)
     return []
 
 
@@ -45,8 +46,8 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("builder-inited", downloads.remove_earlier)
     app.connect("env-get-outdated", read_every_page)
     app.connect("source-read", certificates.add_links)
-    app.connect("env-updated", completeness.check_errata)
-    app.connect("env-get-updated", prefix_equation_numbers, priority=900)
+    app.connect("env-updated", completeness.check_pages)
+    app.connect("env-get-updated", take_numbers, priority=900)
     app.connect("html-collect-pages", certificates.proof_pages)
     app.connect("html-page-context", copying.add_buttons)
     app.connect("html-page-context", search.add_to_page)

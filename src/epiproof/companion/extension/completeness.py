@@ -12,29 +12,38 @@ from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 
 from epiproof.claims.cells import read_cells
-from epiproof.claims.pages import SUFFIXES, UsageError, is_notebook
+from epiproof.claims.pages import SUFFIXES, UsageError, find_pages, is_notebook
 from epiproof.claims.record import Record
 from epiproof.companion import twins
 from epiproof.companion.book import Book, BookError
 from epiproof.companion.extension import findings, references
 from epiproof.companion.extension.directives import erratum_label
 from epiproof.companion.extension.settings import book_of
+from epiproof.display.verdict_box import anchor
 
 
 def check_sources(app: Sphinx, config: Config) -> None:
     """Stop before any page is read, if the settings, the twins or the claims' ids are at fault."""
     try:
         book = book_of(app)
-        faults = [*_unlisted_pages(book), *_outdated_twins(book)] or list(_unplaced_claims(book))
+        faults = [*_unlisted_pages(book), *_outdated_twins(book)]
+        faults = faults or [*_earlier_models(book), *_unplaced_claims(book)]
     except (UsageError, ValueError) as error:
         faults = [str(error)]
     if faults:
         _stop(faults)
 
 
-def check_errata(app: Sphinx, env: BuildEnvironment) -> None:
-    """Stop if the pages that were read leave out an erratum."""
+def check_pages(app: Sphinx, env: BuildEnvironment) -> None:
+    """Stop if a page was not read, or if those that were leave out a claim or an erratum."""
     book = book_of(app)
+    is_whole_book = (book.root / app.config.external_toc_path).resolve() == (book.root / "_toc.yml").resolve()
+    if is_whole_book and (unread := [page for page in book.listed if page not in env.found_docs]):
+        _stop(
+            f"_toc.yml lists {page}, which does not exist or which _config.yml excludes. "
+            "Restore the page, or remove the entry."
+            for page in unread
+        )
     on_errata_page = [record for record in book.records if findings.is_in_errata(book, record)]
     in_ledger = [record for record in book.records if record["erratum"] and record not in on_errata_page]
     labels = {
@@ -42,13 +51,24 @@ def check_errata(app: Sphinx, env: BuildEnvironment) -> None:
         "ledger": [(record, f"ledger-{book.work_of(record).key}") for record in in_ledger],
     }
     faults = [fault for role, wanted in labels.items() for fault in _left_out(book, env, role, wanted)]
-    if faults:
+    if faults := [*_removed_boxes(book, env), *faults]:
         _stop(faults)
 
 
 def _stop(faults: Iterable[str]) -> NoReturn:
     # Jupyter Book would bury any other exception under two tracebacks.
     raise SystemExit("\nepiproof: the book cannot be built.\n" + "\n".join(f"  {fault}" for fault in faults))
+
+
+def _removed_boxes(book: Book, env: BuildEnvironment) -> Iterator[str]:
+    for page in sorted({record["page"] for record in book.records} & env.found_docs):
+        html = "".join(node.astext() for node in env.get_doctree(page).findall(nodes.raw))
+        for record in book.records:
+            if record["page"] == page and f'id="{anchor(record["id"])}"' not in html:
+                yield (
+                    f"{page}: the output of the claim {record['id']} is removed, so the ledger cannot lead to its "
+                    "check. To fold it away, tag its cell `hide-cell` instead."
+                )
 
 
 def _left_out(
@@ -70,15 +90,17 @@ def _left_out(
 def _unlisted_pages(book: Book) -> Iterator[str]:
     for role, page in book.pages.items():
         if page not in book.listed:
-            yield f"_config.yml names {page} as epiproof.pages.{role}, and _toc.yml does not list it. List it there."
-    for folder in sorted({file.parent for file in book.listed.values() if file.parent.is_dir()}):
-        names = {_name(book, file) for file in folder.iterdir() if _may_be_a_page(file)} - book.listed.keys()
-        for page in sorted(names):
-            if any(_states_a_claim(book.root / f"{page}{suffix}") for suffix in SUFFIXES):
-                yield (
-                    f"{page} states a claim, which would reach no page. List {page}.ipynb in _toc.yml and run "
-                    "`epiproof sync`, or move the file to a folder that holds no page of the book."
-                )
+            yield f"_config.yml names {page} as epiproof.pages.{role}, and _toc.yml lacks it. Correct one of them."
+    folders = {file.parent for file in book.listed.values() if file.parent.is_dir()}
+    # The other folders at the top may be those of a repository that only houses the book.
+    files = find_pages(sorted(folders - {book.root})) if folders - {book.root} else []
+    files += book.root.iterdir() if book.root in folders else []
+    for page in sorted({_name(book, file) for file in files if _may_be_a_page(file)} - book.listed.keys()):
+        if any(_states_a_claim(book.root / f"{page}{suffix}") for suffix in SUFFIXES):
+            yield (
+                f"{page} states a claim, which would reach no page. List {page}.ipynb in _toc.yml and run "
+                "`epiproof sync`, or move the page and its twin out of the folders that hold the book's pages."
+            )
 
 
 def _name(book: Book, file: Path) -> str:
@@ -106,6 +128,13 @@ def _outdated_twins(book: Book) -> Iterator[str]:
         is_unrun = any(".claim(" in references.text_of(cell) and not cell["execution_count"] for cell in code)
         if is_unrun and not (book.root / f"{page}.md").is_file():
             yield f"{page}.ipynb: a cell with a claim has not been run. Run the notebook, and save it."
+
+
+def _earlier_models(book: Book) -> Iterator[str]:
+    ran_on = [book.twins[_name(book, page)]["metadata"].get(twins.MODELS, {}) for page in twins.sources(book)]
+    for file, digest in twins.model_digests(book).items():
+        if any(digests.get(file) != digest for digests in ran_on):
+            yield f"{file} has changed since the pages ran. The site shows their outputs, so run `epiproof sync`."
 
 
 def _unplaced_claims(book: Book) -> Iterator[str]:

@@ -28,8 +28,11 @@ def install_line(request: Request) -> list[Block]:
 
 
 def remove_earlier(app: Sphinx) -> None:
-    """A proof that an earlier build wrote must not stay on the site after its page has dropped it."""
-    for folder in (certificates.FOLDER, certificates.PROOFS):
+    """A page or a proof that an earlier build wrote must not stay on the site after the book has dropped it."""
+    sources = Path(app.outdir, "_sources")
+    for source in sources.rglob("*.*"):
+        Path(app.outdir, source.relative_to(sources)).with_suffix(".html").unlink(missing_ok=True)
+    for folder in (certificates.FOLDER, certificates.PROOFS, sources.name):
         shutil.rmtree(Path(app.outdir, folder), ignore_errors=True)
 
 

@@ -175,7 +175,7 @@ def _finding(request: Request, record: Record, item: str) -> str:
     link = request.to_check(record, headline(record))
     if request.book.work_of(record) == request.book.own:
         return f"<small>Our corrected form:</small> {link}"
-    place = "" if record["where"] == item else f" <small>({escape(record['where'])})</small>"
+    place = "" if record["where"] in (item, "") else f" <small>({escape(record['where'])})</small>"
     erratum = f" <small>· {request.to_erratum(record, 'What holds')}</small>" if record["erratum"] else ""
     return link + place + erratum
 

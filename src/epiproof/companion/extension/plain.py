@@ -72,7 +72,9 @@ class Translator:
             return TRANSLATIONS[name](fence.content) if name in TRANSLATIONS else None
         options, body = fence.options_and_body()
         if name in TRANSLATIONS:
-            return TRANSLATIONS[name](f"{fence.argument}\n{body}")
+            written, label = TRANSLATIONS[name](f"{fence.argument}\n{body}"), options.get("label")
+            is_numbered = label and references.equation_label(label) in references.equations(self.book)
+            return self._prose(f"{written} ({label})") if is_numbered else written
         if name in DIRECTIVES:
             request = replace(self.request, argument=fence.argument, lines=body.splitlines())
             try:

@@ -11,7 +11,8 @@ from typing import Any
 
 import pybtex.database
 import pybtex.richtext
-from docutils.nodes import make_id
+from docutils import nodes
+from sphinx.environment import BuildEnvironment
 
 from epiproof.companion.book import Book
 from epiproof.companion.extension.directives import erratum_label
@@ -48,12 +49,12 @@ def _cells(book: Book, kind: str) -> Iterator[tuple[str, Mapping[str, Any]]]:
 
 
 @cache
-def figure_numbers(book: Book) -> dict[str, int]:
+def figure_numbers(book: Book) -> dict[str, str]:
     """The number of each captioned figure, by its page and the id of its cell. They run through the book."""
     captioned = [
         f"{page}#{cell['id']}" for page, cell in _cells(book, "code") if figure_of(cell).get("caption")
     ]
-    return {place: number for number, place in enumerate(captioned, 1)}
+    return {place: str(number) for number, place in enumerate(captioned, 1)}
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,28 @@ def equations(book: Book) -> dict[str, Equation]:
         equation_label(name): Equation(page, f"{EQUATION_PREFIX}{number}", formula)
         for number, (page, name, formula) in enumerate(labelled, 1)
     }
+
+
+def adopt_numbers(book: Book, env: BuildEnvironment) -> None:
+    """Correct ``equations`` and ``figure_numbers`` by Sphinx's count, which has every kind of page and of markup."""
+    for page, kinds in env.toc_fignumbers.items():
+        formulas, figures = kinds.get("displaymath", {}), kinds.get("figure", {})
+        if not (formulas or figures):
+            continue
+        tree = env.get_doctree(page)
+        for node in tree.findall(nodes.math_block):
+            if (label := equation_label(node.get("label"))) in formulas:
+                equations(book)[label] = Equation(page, str(formulas[label][-1]), node.astext())
+        for cell in tree.findall(lambda node: isinstance(node, nodes.container) and "cell_index" in node):
+            numbers = [
+                figures[name]
+                for each in cell.findall(nodes.figure)
+                for name in each["ids"]
+                if name in figures
+            ]
+            if numbers and page in book.twins:
+                place = f"{page}#{book.twins[page]['cells'][cell['cell_index']]['id']}"
+                figure_numbers(book)[place] = ".".join(map(str, numbers[0]))
 
 
 @cache
@@ -114,7 +137,7 @@ def link_targets(book: Book) -> set[str]:
 
 def equation_label(name: str) -> str:
     """The label of a numbered formula. Sphinx keeps these apart from the others, so a figure may have the same name."""
-    return str(make_id(f"equation-{name}"))
+    return str(nodes.make_id(f"equation-{name}"))
 
 
 def term_label(term: str) -> str:

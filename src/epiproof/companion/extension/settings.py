@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,11 @@ def apply(app: Sphinx, config: Config) -> None:
             config[name] = deepcopy(value)
     # A claim's record travels beside its box, in a media type that is not meant to be shown.
     config.suppress_warnings = [*config.suppress_warnings, "mystnb.unknown_mime_type"]
+    # A page that is listed is read, wherever it stands.
+    config.include_patterns = [
+        *config.include_patterns,
+        *(f"{glob.escape(p)}.*" for p in book_of(app).listed),
+    ]
     config.html_static_path = [str(STATIC), *config.html_static_path]
     config.html_favicon = config.html_favicon or str(STATIC / "favicon.svg")
     for name in _STYLES:

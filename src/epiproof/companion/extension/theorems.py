@@ -28,6 +28,8 @@ class Statement(ElementDirective):  # type: ignore[misc]
         for title in self.arguments:
             rest = title.removeprefix(f"{kind.title()} ")
             self.arguments = [f"({title})" if rest == title else rest]
+            if rest != title:
+                self.options["nonumber"] = None
         return list(super().run())
 
 
