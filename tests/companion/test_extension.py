@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from functools import partial
 
 import nbformat
 import pytest
@@ -13,7 +14,7 @@ import epiproof as ep
 from epiproof.claims.record import MIME_TYPE, make_record
 from epiproof.companion import twins
 from epiproof.companion.book import Book, BookError
-from epiproof.companion.extension import completeness, notebooks
+from epiproof.companion.extension import completeness, links, notebooks, references
 from epiproof.display.verdict_box import as_html
 
 TITLE = "Rabies & <foxes>"
@@ -228,6 +229,7 @@ def test_outputs_of_an_earlier_model_stop_the_build_and_other_line_endings_do_no
     ("cells", "settings", "message"),
     [
         ([claim("fox.a-b"), claim("fox.A.b")], SETTINGS, "cannot tell the claim fox.A.b from fox.a-b"),
+        ([claim("fox.a"), claim("fox.a")], SETTINGS, "the id fox.a is already used in start"),
         ([nbformat.v4.new_code_cell("ep.claim(...)")], SETTINGS, "has not been run"),
         ([], {"pages": {"errata": "lost"}}, "names lost as epiproof.pages.errata"),
     ],
@@ -270,3 +272,16 @@ def test_a_download_needs_no_file_beside_it(statement, tmp_path, command):
     (tmp_path / "download.ipynb").write_text(download, "utf-8")
     done = command("verify", "download.ipynb")
     assert done.returncode == 0, done.stdout
+
+
+def test_a_download_leads_to_a_page_whose_name_has_a_space(tmp_path):
+    link = links.redirected('<a href="My page.ipynb">it</a>', "book/ledger", partial(links.on_site, tmp_path))
+    assert link == f'<a href="{links.SITE}book/My page.html">it</a>'
+
+
+def test_a_download_cites_a_title_without_its_font_commands(tmp_path):
+    (tmp_path / "_config.yml").write_text("bibtex_bibfiles: [works.bib]")
+    (tmp_path / "works.bib").write_text(
+        r"@book{a, author={M{\"u}ller, J.}, title={On \textit{Aedes}}, year=2002}"
+    )
+    assert references.sources(Book(tmp_path))["a"].in_full == "Müller, J. *On Aedes*. 2002."

@@ -145,7 +145,11 @@ def _unplaced_claims(book: Book) -> Iterator[str]:
         except BookError as error:
             yield str(error)
         # Link targets spell dots as hyphens, and ignore case.
-        if (other := first.setdefault(erratum_label(record), record)) is not record:
+        if (other := first.setdefault(erratum_label(record), record)) is record:
+            continue
+        if other["id"] == record["id"]:
+            yield f"{record['page']}: the id {record['id']} is already used in {other['page']}. Rename one."
+        else:
             yield (
                 f"{record['page']}: links cannot tell the claim {record['id']} from {other['id']} "
                 f"in {other['page']}. Rename one."

@@ -14,7 +14,7 @@ SITE = "https://address-of-the-site.invalid/"
 Address = Callable[[str, str, str], str | None]
 """Takes a page, another page and a label on that one. Returns the link's address, or None for no link."""
 
-_NOTEBOOK = r"(?P<path>[\w./-]+)\.ipynb(?:#(?P<label>[^\s\")]+))?"
+_NOTEBOOK = r"(?P<path>[\w ./-]+)\.ipynb(?:#(?P<label>[^\s\")]+))?"
 _MARKDOWN_LINK = re.compile(rf"\[(?P<text>(?:\$[^$\n]*\$|\[[^\[\]]*\]|[^\[\]$])*)\]\((?P<url>{_NOTEBOOK})\)")
 _HTML_LINK = re.compile(rf'<a\b[^>]*\bhref="(?P<url>{_NOTEBOOK})"[^>]*>(?P<text>.*?)</a>', re.DOTALL)
 

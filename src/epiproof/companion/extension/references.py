@@ -192,6 +192,7 @@ def sources(book: Book) -> dict[str, Source]:
 
 def _source(entry: pybtex.database.Entry) -> Source:
     def plain(latex: str) -> str:
+        latex = re.sub(r"\\(?:emph|text(?:it|bf|sc)|url)(?=\{)", "", latex)
         if "\\" not in latex:  # The decoder is slow, and only accents need it.
             return re.sub("[{}]", "", latex).replace("--", "–")
         return str(pybtex.richtext.Text.from_latex(latex).render_as("text"))
