@@ -11,8 +11,8 @@ import pytest
 
 import epiproof as ep
 from epiproof.claims.journal import Journal
-from epiproof.companion import cells, compare
-from epiproof.companion.new.chapters import chapters, equilibria, study
+from epiproof.companion import cells
+from epiproof.companion.new.chapters import chapters, equilibria, reproduction, study
 from epiproof.companion.new.chapters.writing import code, prose
 
 SIR = {"S": "Lambda - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I", "R": "gamma*I - mu*R"}
@@ -24,10 +24,10 @@ sir = ep.Model(SIR, VALUES, ["I"])
 @pytest.fixture
 def run(monkeypatch):
     """Runs a page, and returns its claims by id."""
+    monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
 
     def records(page, model=sir, initial=None):
         monkeypatch.setitem(sys.modules, "paper", types.SimpleNamespace(model=model, initial=initial))
-        monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
         journal, names = Journal(), {}
         journal.listen()
         try:
@@ -91,7 +91,7 @@ def test_every_usual_theorem_of_the_sir_model_is_proved(book):
         (
             "equilibria",
             "endemic equilibrium",
-            {"S": "Lambda/(mu*R0)", "I": "mu/beta*(R0 - 1)", "R": "gamma*I/mu"},
+            {"S": "(gamma + mu)/beta", "I": "Lambda/(beta*S) - mu/beta", "R": "gamma*I/mu"},
         ),
         ("equilibria", "endemic equilibrium", {"S": "Lambda/(beta*I + mu)"}),
     ],
@@ -106,7 +106,7 @@ def test_a_right_formula_passes_with_no_other_edit(run, pages, stem, place, valu
     ("stem", "place", "value", "printed", "derived"),
     [
         ("reproduction-number", "formula for R0", "beta*Lambda/(mu*gamma)", r"\gamma", r"\gamma + \mu"),
-        ("reproduction-number", "formula for R0", f"1.01*{R0}", "101", r"\gamma + \mu"),
+        ("reproduction-number", "formula for R0", f"1.01*{R0}", "1.01", r"\gamma + \mu"),
         ("reproduction-number", "formula for R0", f"-sqrt({R0})", "sqrt", r"\gamma + \mu"),
         ("reproduction-number", "value of R0", "4.77", "4.77", "4.7619"),
         ("equilibria", "disease-free equilibrium", {"S": "Lambda"}, r"S = \Lambda", r"\frac{\Lambda}{\mu}"),
@@ -145,7 +145,7 @@ def test_a_backward_bifurcation_has_its_condition_and_each_argument_is_shown_onc
     assert all("e < 1" in claim["says"] for key, claim in claims.items() if key != "new.sum")
     assert pages["bifurcation"].count("\ntheorem\n") == 1
     assert "refutes this statement too" in pages["global-stability"]
-    assert "explorer" not in pages and "need a value for every parameter" in pages["model"]
+    assert "explorer" not in pages and "assumes $e < 1$" in pages["local-stability"]
 
 
 @pytest.mark.slow
@@ -200,23 +200,13 @@ def test_an_unexpected_error_costs_only_its_part(monkeypatch, report_failures):
 
 
 def test_a_total_that_is_not_conserved_is_not_declared():
-    assert cells.restricted(sir, totals={"N": "S + I + R"}, values={"N": 1000}).totals == {}
+    assert cells.restricted(sir, totals={"N": "S + I + R"}, parameters={"N": 1000}).totals == {}
 
 
 def test_text_stays_text():
     assert prose("a*b_c <i> {x} $a_b$ `a_b` $5") == r"a\*b\_c \<i\> \{x\} $a_b$ `a_b` \$5"
     value = {'a"b': ["x \\ " * 60, None, 1.5]}
     assert ast.literal_eval(code(value)) == value
-
-
-def test_a_birth_rate_that_balances_the_deaths_may_stand_in_a_printed_formula():
-    model = cells.restricted(sir, equal={"Lambda": "mu"})
-    assert compare.r0(model, model.printed(R0), ep.r0(model).expr, [], None)["evidence"].holds
-
-
-def test_a_state_in_the_printed_r0_is_asked_about_and_not_charged_to_the_paper(run, pages):
-    with pytest.raises(ep.ModelError, match="holds the state S"):
-        run(typed(pages["reproduction-number"], "formula for R0", "beta*S/(gamma + mu)"))
 
 
 def test_the_endemic_formulas_are_checked_when_they_use_the_authors_abbreviations():
@@ -231,6 +221,40 @@ def test_the_printed_r0_of_one_outbreak_may_use_the_initial_number_of_susceptibl
     )
     page = chapters(model, initial)["reproduction-number"]
     claims = [
-        run(typed(page, "formula for R0", each), model, initial)["paper.r0"] for each in ("b*S/g", "b/g")
+        run(typed(page, "formula for R0", each), model, initial)["paper.r0"] for each in ("b*S/g", "2*b*S/g")
     ]
     assert [claim["verdict"] for claim in claims] == ["proved", "corrected"]
+
+
+def test_the_notes_for_the_author_are_comments(pages):
+    parts = (cell for page in pages.values() for cell in jupytext.reads(page, fmt="md:myst").cells)
+    lines = [line for cell in parts if cell.cell_type != "code" for line in cell.source.splitlines()]
+    notes = [line for line in lines if re.search("TODO|`expect`|author", line)]
+    assert notes and all(line.startswith("% ") for line in notes)
+
+
+def test_values_that_are_given_later_bring_the_sliders_and_the_value_of_r0(run, monkeypatch):
+    shown = []
+    monkeypatch.setattr("IPython.display.display", lambda *things, **_: shown.extend(map(repr, things)))
+    pages = chapters(ep.Model(SIR, dict.fromkeys(VALUES), ["I"]), None)
+    for model, initial in [(ep.Model(SIR, dict.fromkeys(VALUES), ["I"]), None), (sir, dict.fromkeys(SIR, 1))]:
+        run(pages["model"], model, initial)
+        assert any(each.startswith("Explorer") for each in shown) == (model is sir)
+    claims = run(typed(pages["reproduction-number"], "value of R0", "4.76"))
+    assert claims["paper.r0-value"]["verdict"] == "reproduced"
+    monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gca().get_xlabel()) or plt.close("all"))
+    run(pages["bifurcation"].replace("vary = {}", 'vary = {"beta": (0.0001, 0.001)}'))
+    assert "beta" in shown[-1]
+
+
+@pytest.mark.slow
+def test_each_strain_is_in_the_diagram_and_in_the_first_cases(book):
+    rates = {"S": "1 - a*S*I - b*S*J - S", "I": "a*S*I - I", "J": "b*S*J - J"}
+    pages, _ = book(ep.Model(rates, {"a": 0.5, "b": 3}, ["I", "J"]))
+    assert '"I": 0.001, "J": 0.001' in pages["explorer"] and 'show=["I", "J"]' in pages["bifurcation"]
+
+
+def test_a_theorem_on_ordinary_equations_is_not_cited_for_a_delay():
+    model = ep.Model(SIR | {"I": "beta*S(t - tau)*I(t - tau) - (gamma + mu)*I"}, VALUES | {"tau": 1}, ["I"])
+    page = reproduction.page(study.Study(model, None))
+    assert '"new.r0"' in page and "Watmough" not in page

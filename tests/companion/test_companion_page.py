@@ -47,6 +47,5 @@ def test_the_commands_are_understood():
 
 def test_the_printed_formula_fails_and_gets_an_erratum():
     model = ep.read_latex(re.search(r"(?s)```latex\n(.*?)```", PAGE)[1], infected=["I"])
-    printed = model.printed(re.search('printed = "(.*)"', PAGE)[1])
-    claim = compare.r0(model, printed, ep.r0(model).expr, [], None)
+    claim = compare.r0_formula(ep.r0(model), re.search('printed = "(.*)"', PAGE)[1])
     assert claim["evidence"].holds is False and claim["erratum"]

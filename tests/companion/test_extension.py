@@ -274,6 +274,12 @@ def test_a_download_needs_no_file_beside_it(statement, tmp_path, command):
     assert done.returncode == 0, done.stdout
 
 
+def test_a_download_has_no_comment(tmp_path):
+    write_book(tmp_path, "Half is 50%.\n\n% TODO: one\n% two\n\nNext.", "% TODO: three")
+    cells = nbformat.reads(notebooks.for_readers(Book(tmp_path), "start"), 4).cells
+    assert [cell.source for cell in cells[1:]] == ["Half is 50%.\n\nNext."]
+
+
 def test_a_download_leads_to_a_page_whose_name_has_a_space(tmp_path):
     link = links.redirected('<a href="My page.ipynb">it</a>', "book/ledger", partial(links.on_site, tmp_path))
     assert link == f'<a href="{links.SITE}book/My page.html">it</a>'

@@ -42,6 +42,12 @@ def identical(a: Formula, b: Formula, what: str = "", *, given: Any = ()) -> Evi
     return with_floats(lambda *inputs: _identical(*inputs, what=what), a, b, as_list(given))
 
 
+def vanishes_at_roots(formula: sp.Expr, polynomial: sp.Expr, variable: sp.Symbol) -> bool:
+    """Whether ``polynomial`` divides the numerator of ``formula``, which is rational in ``variable``."""
+    numerator = sp.numer(factor(formula))
+    return not sp.denom(factor(numerator / polynomial)).has(variable)
+
+
 def _identical(a: Formula, b: Formula, given: Any, *, what: str) -> Evidence:
     left, shape = _entries(a)
     right, other_shape = _entries(b)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from epiproof.model import Model
 from epiproof.numeric.continuation.bifurcations import Bifurcation
 from epiproof.numeric.continuation.branches import continue_equilibrium
 from epiproof.numeric.equilibria.states import Equilibria, Equilibrium, equilibria
-from epiproof.report.findings import EQUILIBRIA, Findings
+from epiproof.report.findings import DIAGRAM, EQUILIBRIA, Findings
 from epiproof.report.reproduction import require_steady_states
 from epiproof.report.request import Request
 from epiproof.report.sections import DoesNotApply, Section, Table
@@ -92,6 +92,13 @@ def diagram_part(request: Request, found: Findings, section: Section) -> None:
     trouble += [f"A branch is incomplete: {'; '.join(b.ends)}." for b in found.branches if not b.complete]
     if trouble or not found.branches:
         raise UndecidedError(trouble[0] if trouble else "No non-negative equilibrium was found in the range.")
+
+
+def branches(model: Model, vary: Mapping[str, tuple[float, float]], show: Iterable[str]) -> Findings:
+    """The diagram's part alone, with no limit on the time."""
+    found = Findings(model, list(show))
+    diagram_part(Request(model, vary, None, None, None, None), found, Section(DIAGRAM))
+    return found
 
 
 def _follow(request: Request, found: Findings, value: float) -> Iterator[Exception]:

@@ -10,7 +10,12 @@ from collections.abc import Iterator, Sequence
 Variants = list[tuple[str, ast.Module]]
 """Changes to a literal, each in words and as the cell that it leaves."""
 _VERBS = {"dropped": "drop", "reversed": "reverse"}
-_ARGUMENTS = {"matches": (0, "printed"), "printed": (0, "formula"), "prove": (2, "given")}
+_ARGUMENTS = {
+    "matches": (0, "printed"),
+    "printed": (0, "formula"),
+    "prove": (2, "given"),
+    **dict.fromkeys(("r0_formula", "r0_value", "disease_free_point", "endemic_point"), (1, "printed")),
+}
 """The position and the name of the argument that holds typed text, for each function that takes some."""
 
 
@@ -48,7 +53,7 @@ def misprints(cell: ast.Module, later: Sequence[ast.Module] = ()) -> Iterator[tu
                 words = f"{_VERBS[fault]} the hypothesis {short(text)}"
                 yield f"{text} ({fault})", [(words, with_text(literal, other))]
         else:
-            others = _other_numbers(text) if function == "matches" else _other_formulas(text)
+            others = _other_numbers(text) if function in ("matches", "r0_value") else _other_formulas(text)
             yield text, [(f"print {short(other)}", with_text(literal, other)) for other in others]
 
 

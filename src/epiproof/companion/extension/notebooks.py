@@ -59,7 +59,8 @@ def write_downloads(book: Book, page: str, site: Path) -> None:
 def _cells(book: Book, page: str, cell: dict[str, Any]) -> Iterator[dict[str, Any]]:
     translate = Translator(book, page).markdown
     if cell["cell_type"] == "markdown":
-        yield _markdown(cell["id"], translate(references.text_of(cell)))
+        if text := translate(references.text_of(cell)):
+            yield _markdown(cell["id"], text)
         return
     if cell["cell_type"] != "code":
         yield cell

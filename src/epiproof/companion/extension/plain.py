@@ -105,6 +105,7 @@ class Translator:
         return f"{targets}**{', '.join(terms.splitlines())}**: {self.markdown(dedent(definition))}"
 
     def _prose(self, text: str) -> str:
+        text = re.sub(r"(?m)(?:^%.*\n?)+\n?", "", text)  # A comment, which the site does not show either.
         text = references.TARGET.sub(lambda found: _anchor(found[1]), text)
         text = re.sub(r"(?m)^#+ (.*)", self._heading, text)
         text = re.sub(r"(?m)^(\S.*)\n+: +", r"**\1**: ", text)  # An entry of a definition list.

@@ -7,18 +7,17 @@ from functools import partial
 
 import sympy as sp
 
-from epiproof.companion.cells import branches
 from epiproof.companion.new.chapters.passages import framed, result
 from epiproof.companion.new.chapters.study import Study
-from epiproof.companion.new.chapters.writing import code, math, paragraphs, rounded, text, text_if
+from epiproof.companion.new.chapters.writing import code, listed, paragraphs, rounded, text, text_if
 from epiproof.companion.new.formulas import as_text
 from epiproof.exact.reproduction import Reproduction
 from epiproof.exact.threshold import threshold_bifurcation
 from epiproof.formatting import as_latex
-from epiproof.model import Model
 from epiproof.report.failures import REFUSALS
 from epiproof.report.reproduction import contact_rate
 from epiproof.report.sections import LONGEST_SHOWN, DoesNotApply, is_longer
+from epiproof.report.steady import branches
 
 _WHERE = "The bifurcation at R₀ = 1"
 
@@ -28,7 +27,9 @@ def page(study: Study) -> str:
     if not (study.has_threshold and study.number):
         return ""
     parts = [_direction(study)]
-    if not study.model.lacking():
+    if study.model.lacking():
+        parts.append(text("bifurcation/later", show=code(study.leading)))
+    else:
         figure = study.attempt("diagram", partial(_diagram, study, study.number))
         parts += [
             text("bifurcation/diagram"),
@@ -75,20 +76,22 @@ def _diagram(study: Study, number: Reproduction) -> str:
             critical = model.value(point.critical)
             span = rounded(critical / 5), rounded(2 * critical)
             if critical > 0 and all(study.is_admitted({name: end}) for end in span):
-                return _figure(model, name, critical, span, point.direction)
+                return _figure(study, name, critical, span, point.direction)
     raise DoesNotApply(
         "No single parameter was found along which the equilibria can be followed through $R_0 = 1$."
     )
 
 
-def _figure(model: Model, name: str, critical: float, span: tuple[float, float], direction: str) -> str:
-    branches(model, {name: span})
+def _figure(study: Study, name: str, critical: float, span: tuple[float, float], direction: str) -> str:
+    model = study.model
+    branches(model, {name: span}, study.leading)
     return text(
         "bifurcation/figure",
         direction=direction,
         critical=as_latex(critical, 3),
         parameter=model.latex(model.symbols[name]),
-        state=math(model, model.infected[0]),
+        states=listed(model, study.leading),
+        show=code(study.leading),
         side="smaller" if direction == "backward" else "larger",
         vary=code({name: span}),
     )

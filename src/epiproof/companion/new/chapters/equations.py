@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import sympy as sp
 
 from epiproof.claims.record import verdict
-from epiproof.companion.new.chapters.passages import framed, result, scope
+from epiproof.companion.new.chapters.passages import framed, hypotheses, result, scope
 from epiproof.companion.new.chapters.study import Study
-from epiproof.companion.new.chapters.writing import code, listed, math, paragraphs, said, says, text, text_if
+from epiproof.companion.new.chapters.writing import code, listed, paragraphs, said, says, text, text_if
 from epiproof.companion.new.formulas import as_text
 from epiproof.exact.identities import identical
 from epiproof.exact.invariance import positivity
@@ -19,17 +18,11 @@ from epiproof.exact.lyapunov import derivative
 from epiproof.model import Model
 from epiproof.report.equations import tidy, with_helpers
 from epiproof.report.sections import LONGEST_SHOWN, is_longer
-from epiproof.theorems.text.notation import joined
-
-_RELATIONS = {"<=": r"\le", ">=": r"\ge"}
 
 
 def model_page(study: Study) -> str:
     """The first page. It is written last, because it says what the others leave out."""
     model = study.whole
-    lacking = model.lacking()
-    has_values = len(lacking) < len(model.parameters)
-    kind = "all" if not lacking else "some" if has_values else "no"
     left_out = "\n".join(_left_out(study))
     return paragraphs(
         text(
@@ -38,8 +31,8 @@ def model_page(study: Study) -> str:
             infected=text_if(model.infected, "model/infected", names=listed(model, model.infected)),
             delays=text_if(model.delays, "model/delays", names=listed(model, model.delays)),
         ),
-        text_if(model.parameters, f"model/{kind} values", names=listed(model, lacking)),
-        text_if(has_values, "model/table"),
+        text_if(model.parameters, "model/parameters", names=listed(model, model.parameters)),
+        text_if(model.lacking(), "model/sliders"),
         study.attempt("sum", partial(_sum, model)),
         *_assumptions(study),
         text_if(left_out, "model/left out", reasons=left_out),
@@ -67,27 +60,20 @@ def _sum(model: Model) -> str:
 
 
 def _assumptions(study: Study) -> Iterator[str]:
-    whole, model = study.whole, study.model
+    whole, conditions = study.whole, hypotheses(study)
     without = study.changes.get("without", ())
     outside = [name for name, value in whole.parameters.items() if value is not None and value <= 0]
+    reasons = {
+        "assumed": study.assumed,
+        "equal": study.ties,
+        "total": study.model.totals,
+        "region": study.region,
+    }
+    why = " ".join(text(f"model/{name}") for name, applies in reasons.items() if applies)
     yield text("model/assumptions")
-    yield text_if(study.assumed, "model/assumed", conditions=_inequalities(model, study.assumed))
-    yield text_if(study.region, "model/region", conditions=_inequalities(model, study.region))
-    for name, value in study.changes.get("equal", {}).items():
-        yield text("model/equal", name=math(whole, name), value=math(whole, value))
+    yield text_if(conditions, "model/conditions", conditions=conditions, why=why)
     yield text_if(without, "model/without", names=listed(whole, without))
-    for level, form in model.totals.items():
-        yield text("model/total", form=math(model, form), level=math(model, level))
     yield text_if(outside, "model/outside", names=listed(whole, outside))
-
-
-def _inequalities(model: Model, conditions: Iterable[str]) -> str:
-    def typeset(left: str, sign: str, right: str) -> str:
-        return (
-            f"${model.latex(model.expr(left))} {_RELATIONS.get(sign, sign)} {model.latex(model.expr(right))}$"
-        )
-
-    return joined(typeset(*re.split(" ([<>]=?) ", each, maxsplit=1)) for each in conditions)
 
 
 def _left_out(study: Study) -> Iterator[str]:
@@ -97,9 +83,7 @@ def _left_out(study: Study) -> Iterator[str]:
         yield text("model/events" if study.whole.events else "model/time")
     elif study.number and not study.has_threshold:
         yield text("model/continuum")
-    if study.whole.lacking():
-        yield text("model/no numbers")
-    elif sizes := study.model.lacking():
+    if not study.whole.lacking() and (sizes := study.model.lacking()):
         yield text("model/no size", names=listed(study.model, sizes))
     if "explorer" in study.obstacles:
         yield text("model/no explorer", reason=study.reason("explorer"))

@@ -7,13 +7,12 @@ from functools import partial
 
 import sympy as sp
 
-from epiproof.companion.cells import residuals, roots_are_equilibria
-from epiproof.companion.new.chapters.passages import framed, scope, sections
+from epiproof.companion.cells import is_equilibrium, roots_are_equilibria
+from epiproof.companion.new.chapters.passages import framed, given_code, scope, sections
 from epiproof.companion.new.chapters.study import Study
 from epiproof.companion.new.chapters.writing import code, paragraphs, said, says, text, text_if
 from epiproof.companion.new.formulas import as_text
 from epiproof.exact.endemic import Endemic
-from epiproof.exact.identities import identical
 from epiproof.exact.reproduction import Reproduction
 from epiproof.printing import plain_in_order
 from epiproof.report.equations import tidy
@@ -41,8 +40,7 @@ def _disease_free(study: Study, number: Reproduction) -> str:
     model = study.model
     state = {name: tidy(model, value) for name, value in number.disease_free.items()}
     stated = {name: as_text(model, value) for name, value in state.items()}
-    rates = residuals(model, stated)
-    if not (number.is_symbolic and identical(rates, [0] * len(rates))):
+    if not (number.is_symbolic and is_equilibrium(model, stated)):
         return text("equilibria/free in numbers")
     healthy = [name for name in model.states if name not in model.infected]
     rows = [f"{model.latex(model.symbols[x])} &= {model.latex(state[x])}" for x in healthy or model.infected]
@@ -61,6 +59,7 @@ def _disease_free(study: Study, number: Reproduction) -> str:
             healthy,
             "equilibria/printed free",
             places=_places(healthy),
+            given=given_code(study),
             checks=None if is_evident else "at_rest",
         ),
     )
@@ -75,13 +74,11 @@ def _endemic(study: Study) -> str:
         kind = text("equilibria/linear" if degree == 1 else "equilibria/nonlinear", degree=degree)
         roots = study.attempt("roots", partial(_roots, study, found))
         outcome = paragraphs(kind, text("equilibria/polynomial"), roots or text("equilibria/unchecked"))
-    # If ours is a root, the paper's R0 may be that or its power, and so the author must say which.
-    r0 = study.number.expr if study.number else None
-    is_plain = r0 is not None and all(power.exp.is_Integer for power in r0.atoms(sp.Pow))
+    has_r0 = study.number and study.number.expr is not None and study.r0_name
     printed = text(
         "equilibria/printed endemic",
         places=_places(study.model.states),
-        r0=f", {study.r0_name}=ep.r0(model).expr" if is_plain and study.r0_name else "",
+        given=given_code(study, f"{study.r0_name} > 1") if has_r0 else given_code(study),
         found="found" if found else None,
         checks="roots" if roots else None,
     )
@@ -99,7 +96,7 @@ def _roots(study: Study, found: Endemic) -> str:
         return ""
     sentence = (
         f"{scope(study, study.assumed)}, each root of the polynomial of degree {len(found.coefficients) - 1} "
-        "gives a solution of the equilibrium equations, by the displayed formulas."
+        "gives a solution of the equilibrium equations, by the displayed formulas, if no denominator vanishes there."
     )
     arguments = f"{code(polynomial)}, {code(x.name)}"
     return text("equilibria/roots", formulas=code(formulas), arguments=arguments, says=says(sentence))

@@ -38,7 +38,7 @@ def _sliders(study: Study) -> str:
 
 
 def _few_cases(study: Study) -> dict[str, float]:
-    """The disease-free state, or else one uninfected state alone, with a thousandth as many cases."""
+    """The disease-free state, or else one uninfected state alone, with a thousandth as many cases of each strain."""
     model, start = study.whole, dict.fromkeys(study.whole.states, 0.0)
     sized = study.model.at(dict.fromkeys(study.model.lacking(), 1))
     if study.number:
@@ -47,10 +47,10 @@ def _few_cases(study: Study) -> dict[str, float]:
         sizes = [value for name, value in model.parameters.items() if name.startswith("N") and value > 0]
         host = next((name for name in model.states if name not in model.infected), model.states[0])
         start[host] = max(sizes, default=1.0)
-    first = model.symbols[(model.infected or model.states)[0]]
     cases = rounded(1e-3 * next(value for value in start.values() if value), 1)
-    start[first.name] += cases
-    for form in (form for form in sized.totals.values() if form.has(first)):
-        largest = max((x for x in model.state_symbols if form.has(x)), key=lambda x: start[x.name])
-        start[largest.name] -= cases * sized.value(form.diff(first) / form.diff(largest))
+    for first in (model.symbols[name] for name in study.leading):
+        start[first.name] += cases
+        for form in (form for form in sized.totals.values() if form.has(first)):
+            largest = max((x for x in model.state_symbols if form.has(x)), key=lambda x: start[x.name])
+            start[largest.name] -= cases * sized.value(form.diff(first) / form.diff(largest))
     return {name: rounded(value, 12 if model.totals else 6) for name, value in start.items()}

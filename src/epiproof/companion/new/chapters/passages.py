@@ -6,10 +6,10 @@ import re
 from collections.abc import Mapping, Sequence
 
 from epiproof.claims.record import verdict
-from epiproof.companion.cells import as_words
 from epiproof.companion.new.chapters.study import MARGIN, Answer, Study
-from epiproof.companion.new.chapters.writing import code, paragraphs, prose, says, text, text_if
-from epiproof.companion.new.formulas import as_text
+from epiproof.companion.new.chapters.writing import code, listed, paragraphs, prose, says, text, text_if
+from epiproof.companion.sentences import for_all
+from epiproof.model import Model
 from epiproof.theorems.result import Theorem
 from epiproof.theorems.statements import DIRECTIONS, statement
 from epiproof.theorems.text.document import unmarked
@@ -21,6 +21,7 @@ _STRONGER = {
     "endemic-local": "endemic-global",
 }
 """The global theorem that implies each of these."""
+_RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "="}
 _PAGES = {"no-endemic": "equilibria", "endemic-unique": "equilibria", "endemic-local": "local-stability"}
 
 
@@ -38,11 +39,17 @@ def framed(study: Study, file: str, *parts: str | None) -> str:
         "import matplotlib.pyplot as plt\n": "plt.show()" in cells,
         "import epiproof as ep": True,
         f"from epiproof.companion import {', '.join(shared)}": bool(shared),
-        f"from paper import {'initial, model' if 'initial=initial' in cells else 'model'}": True,
+        f"from paper import {'initial, model' if '(model, initial)' in cells else 'model'}": True,
     }
     lines = paragraphs("\n".join(line for line, is_used in imports.items() if is_used), "\n".join(setup))
     adoption = text_if("theorem = ep.prove(" in body, "theorems/adoption")
-    return paragraphs(text(f"{file}/opening"), text("theorems/setup", lines=lines), body, adoption)
+    assumed, without = hypotheses(study), study.changes.get("without", ())
+    standing = [
+        text_if(assumed, "theorems/standing", conditions=assumed),
+        text_if(without, "theorems/without", names=listed(study.whole, without)),
+    ]
+    opening = paragraphs(text(f"{file}/opening"), " ".join(filter(None, standing)))
+    return paragraphs(opening, text("theorems/setup", lines=lines), body, adoption)
 
 
 def _uses(body: str, name: str) -> bool:
@@ -58,19 +65,35 @@ def sections(study: Study, file: str, theorems: Mapping[str, str]) -> str:
 
 def scope(study: Study, given: Sequence[str], region: Sequence[str] = ()) -> str:
     """The opening of a claim's sentence, with every hypothesis."""
-    ties = [f"{name} = {value}" for name, value in study.changes.get("equal", {}).items()]
-    conditions = joined(map(as_words, [*given, *ties]))
-    states = [
-        *(f"{as_text(study.model, form)} = {level}" for level, form in study.model.totals.items()),
-        *region,
-    ]
     left_out = joined(study.changes.get("without", ()))
-    return (
-        "For all positive parameters"
-        + f" with {conditions}" * bool(conditions)
-        + f", on the set where {joined(map(as_words, states))}" * bool(states)
-        + f", and with {left_out} left out" * bool(left_out)
+    return for_all(study.model, [*given, *study.ties], region) + f", and with {left_out} left out" * bool(
+        left_out
     )
+
+
+def hypotheses(study: Study) -> str:
+    """What every general statement assumes, as a list for a sentence. It is empty if that is nothing."""
+    whole, model = study.whole, study.model
+
+    def typeset(model: Model, condition: str) -> str:
+        left, sign, right = re.split(" ([<>=]=?) ", condition, maxsplit=1)
+        return (
+            f"${model.latex(model.expr(left))} {_RELATIONS.get(sign, sign)} {model.latex(model.expr(right))}$"
+        )
+
+    return joined(
+        [
+            *(typeset(model, each) for each in study.assumed),
+            *(typeset(whole, each) for each in study.ties),
+            *(f"${model.latex(form)} = {model.latex(model.expr(x))}$" for x, form in model.totals.items()),
+            *(typeset(model, each) for each in study.region),
+        ]
+    )
+
+
+def given_code(study: Study, *first: str) -> str:
+    """The hypotheses for a printed formula, as Python."""
+    return f"[{', '.join([*map(code, [*first, *study.ties]), '*assumed'])}]"
 
 
 def _says(study: Study, answer: Answer, more: Sequence[str]) -> str:

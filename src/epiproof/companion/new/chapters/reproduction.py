@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from epiproof.companion.new.chapters.passages import framed, scope
+from epiproof.companion.new.chapters.passages import framed, given_code, scope
 from epiproof.companion.new.chapters.study import SECONDS, Study
 from epiproof.companion.new.chapters.writing import code, listed, said, says, text, text_if
 from epiproof.companion.new.formulas import as_text
@@ -14,6 +14,7 @@ from epiproof.exact.reproduction.result import known_value
 from epiproof.formatting import as_latex
 from epiproof.report.equations import tidy
 from epiproof.report.sections import LONGEST_SHOWN, is_longer
+from epiproof.theorems.text.notation import joined
 
 _LARGEST_MATRIX = 6
 _SECONDS_FOR_CONDITIONS = 3.0
@@ -24,48 +25,59 @@ def page(study: Study) -> str:
     """The formula and the value, and the places for the paper's."""
     if (number := study.number) is None:
         return ""
-    model = study.model
-    call = "ep.r0(model, initial=initial)" if study.uses_initial else "ep.r0(model)"
+    model = number.model
     kind = "usual" if number.is_isolated else "continuum"
     kind = "periodic" if number.period else "frozen" if number.time is not None else kind
     formula = study.attempt("formula", partial(_formula, study, number), 2 * SECONDS)
-    value, printed = _value(number), "model.printed(printed)"
+    value = _value(number)
     return framed(
         study,
         "reproduction",
         text(
-            "reproduction/number",
-            call=call,
+            "reproduction/method",
             clash=text_if({"F", "V"} & {*model.symbols, *model.helpers}, "reproduction/clash"),
         ),
+        text_if(model.delays, "reproduction/delays"),
+        text("reproduction/outbreak" if study.uses_initial else "reproduction/number"),
         text(f"reproduction/{kind}"),
+        _sizes(study, number),
         text_if(
             number.F.rows <= _LARGEST_MATRIX, "reproduction/matrices", names=listed(model, model.infected)
         ),
         formula or text("reproduction/no formula"),
-        value,
-        text_if(number.expr is not None or value, "reproduction/paper"),
         text_if(
             number.expr is not None,
             "reproduction/printed formula",
-            call=call,
-            printed=printed if number.is_isolated else f"model.subs({printed}, number.disease_free)",
-            states=text_if(not number.is_isolated, "reproduction/states in the formula"),
+            given=given_code(study),
             checks="checks" if formula else None,
         ),
-        text_if(value, "reproduction/printed value"),
+        value,
+        text(
+            "reproduction/printed value",
+            formula=", formula=printed, abbreviations=abbreviations" * (number.expr is not None),
+            checks="value" if value else None,
+        ),
     )
 
 
+def _sizes(study: Study, number: Reproduction) -> str:
+    """What the names for the initial sizes stand for."""
+    model = number.model
+    sizes = [name for name in model.parameters if name not in study.model.parameters]
+    values = (f"${model.latex(model.symbols[x])} = {as_latex(model.parameters[x], 10)}$" for x in sizes)
+    return text_if(sizes, "reproduction/sizes", values=joined(values))
+
+
 def _formula(study: Study, number: Reproduction) -> str:
-    model = study.model
+    model = number.model
     if number.expr is None or is_longer(number.expr, 4 * LONGEST_SHOWN):
         return ""
     stated = as_text(model, tidy(model, number.expr))
     if not identical(model.expr(stated), number.expr):
         return ""
     conditions = partial(number.conditions, study.assumed)
-    is_met = study.attempt("conditions", conditions, _SECONDS_FOR_CONDITIONS) if study.has_threshold else None
+    applies = study.has_threshold and not model.delays
+    is_met = applies and study.attempt("conditions", conditions, _SECONDS_FOR_CONDITIONS)
     provided = [f"{as_text(model, case.lhs)} = {as_text(model, case.rhs)}" for case in number.provided]
     sentence = f"{scope(study, [*study.assumed, *provided])}, the next-generation method gives "
     sentence += said(f"R₀ = {stated}", "the displayed formula for R₀")
@@ -90,5 +102,6 @@ def _value(number: Reproduction) -> str:
     # A value halfway between two roundings could fall on either side on another machine.
     digits = 4 if f"{value * (1 - 1e-9):.4g}" == f"{value * (1 + 1e-9):.4g}" else 5
     shown = f"{value:.{digits}g}"
-    side = text_if(shown != "1", "reproduction/above" if value > 1 else "reproduction/below")
+    is_clear = shown != "1" and number.time is None and number.period is None
+    side = text_if(is_clear, "reproduction/above" if value > 1 else "reproduction/below")
     return text("reproduction/value", value=as_latex(value, digits), digits=shown, side=side)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import sympy as sp
 
 from epiproof import budget
-from epiproof.companion.cells import restricted
+from epiproof.companion.cells import outbreak_r0, restricted
 from epiproof.companion.new.chapters.writing import prose
 from epiproof.companion.new.formulas import as_text
 from epiproof.errors import UndecidedError
@@ -104,7 +104,7 @@ class Study:
             "totals": {
                 name: str(form) for name, form in usual.model.totals.items() if name not in whole.totals
             },
-            "values": {name: level.parameters.get(name) for name in named},
+            "parameters": {name: level.parameters.get(name) for name in named},
         }
         if changes := {name: each for name, each in changes.items() if each}:
             self.model, self.changes = restricted(whole, **changes), changes
@@ -122,7 +122,7 @@ class Study:
                 raise
             number = None
         if self.initial is not None and not (number and number.is_isolated) and "without" not in self.changes:
-            number, self.uses_initial = r0(self.model, initial=self.initial), True
+            number, self.uses_initial = outbreak_r0(self.model, self.initial), True
         number = number or r0(self.model)
         number._repr_latex_()  # The formula is found on first use.
         return number
@@ -133,6 +133,19 @@ class Study:
         return next(
             (name for name in ("R0", "R_0") if name not in {*self.model.symbols, *self.model.helpers}), ""
         )
+
+    @property
+    def ties(self) -> list[str]:
+        """The equalities between parameters under which ``model`` stands for ``whole``."""
+        return [f"{name} == {value}" for name, value in self.changes.get("equal", {}).items()]
+
+    @property
+    def leading(self) -> list[str]:
+        """The first state of each strain."""
+        strains = self.number.strains if self.number else ()
+        new = self.number.new_infections if self.number else {}
+        first = [each.states[0] for each in strains if any(new.get(x, 0) != 0 for x in each.states)]
+        return first or [(self.whole.infected or self.whole.states)[0]]
 
     def ask(self, name: str, *more: str) -> Answer | None:
         """A theorem under its usual condition on R0, what is assumed, and ``more``."""

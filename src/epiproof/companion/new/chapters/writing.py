@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from epiproof.companion.cells import as_words
+from epiproof.companion.sentences import as_words
 from epiproof.model import Model
 from epiproof.theorems.text.notation import joined
 
