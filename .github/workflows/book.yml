@@ -72,7 +72,7 @@ jobs:
         with:
           python-version: "3.11"
       - run: pip install uv
-      - run: uv pip install --system --resolution lowest-direct --editable ".[fast,sbml]"
-      - run: uv pip install --system pytest hypothesis psutil
+      - run: uv pip install --system --resolution lowest-direct --editable ".[book,fast,sbml]"
+      - run: uv pip install --system check-jsonschema hypothesis psutil
       - run: epiproof verify
       - run: pytest -m "not slow" --ignore tests/book --ignore tests/project --ignore tests/display
