@@ -77,6 +77,7 @@ def test_every_usual_theorem_of_the_sir_model_is_proved(book):
     assert len(pages) == 8 and len(claims) == 15
     assert {claim["verdict"] for claim in claims.values()} == {"proved", "reproduced"}
     assert claims["new.r0-value"]["says"].endswith("R₀ = 4.762.")
+    assert "printed" not in claims["new.r0-value"]["values"]
     assert "this one is ours" in pages["explorer"] and "\\beta = 0.00021$" in pages["bifurcation"]
 
 
@@ -252,9 +253,13 @@ def test_each_strain_is_in_the_diagram_and_in_the_first_cases(book):
     rates = {"S": "1 - a*S*I - b*S*J - S", "I": "a*S*I - I", "J": "b*S*J - J"}
     pages, _ = book(ep.Model(rates, {"a": 0.5, "b": 3}, ["I", "J"]))
     assert '"I": 0.001, "J": 0.001' in pages["explorer"] and 'show=["I", "J"]' in pages["bifurcation"]
+    assert "not endemic in our sense" in pages["equilibria"]
 
 
-def test_a_theorem_on_ordinary_equations_is_not_cited_for_a_delay():
-    model = ep.Model(SIR | {"I": "beta*S(t - tau)*I(t - tau) - (gamma + mu)*I"}, VALUES | {"tau": 1}, ["I"])
+@pytest.mark.parametrize(
+    "change", [{"I": "beta*S(t - 1)*I(t - 1) - (gamma + mu)*I"}, {"S": "Lambda - beta*S*I - mu*S - mu*R"}]
+)
+def test_the_next_generation_theorem_is_not_cited_with_a_delay_or_a_negative_state(change):
+    model = ep.Model(SIR | change, VALUES, ["I"])
     page = reproduction.page(study.Study(model, None))
     assert '"new.r0"' in page and "Watmough" not in page

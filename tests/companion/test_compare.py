@@ -40,6 +40,8 @@ def holds(claim):
         (sir, "b/(g + mu)", {}, False),
         (sir, "b/(g + mu)", {"given": ["L == mu"]}, True),
         (sir, "2*b/(g + mu)", {"given": ["L = mu"]}, False),
+        (sir, "b*L/mu^2", {"given": ["g == 0"]}, True),
+        (sir, "b*L/mu", {"given": ["g == 0"]}, False),
         (vector, "a*c/(r*mu)", {}, True),
         (vector, "sqrt(a/r)*sqrt(c/mu)", {}, True),
         (vector, "sqrt(2*a*c/(r*mu))", {}, False),
@@ -77,6 +79,20 @@ def test_the_size_of_a_closed_population_has_a_name_and_is_asked_about():
     assert holds(compare.r0_formula(number, "b/g", given=["S_0 == N"]))
     assert holds(compare.r0_formula(number, "b*S/(g*N)"))
     assert holds(compare.r0_formula(number, "b*S_0/g")) is False
+
+
+def test_a_rate_that_changes_is_taken_at_the_time_of_the_derived_number():
+    model = ep.Model({"I": "b*(1 - I)*I - g*I"}, {"c": 3, "g": 1}, ["I"], {"b": "c*exp(-t)"})
+    claim = compare.r0_formula(ep.r0(model), "b/g")
+    assert holds(claim) and claim["says"].endswith("with the rates at t = 0.")
+    assert holds(compare.r0_formula(ep.r0(model), "2*b/g")) is False
+
+
+def test_a_seasonal_model_may_print_the_number_of_the_averaged_one():
+    rates = {"E": "b*(1 - E - I)*I - 4*E", "I": "4*E - 2*I"}
+    number = ep.r0(ep.Model(rates, {"c": 6}, ["E", "I"], {"b": "c*(1 + 0.9*cos(t))"}))
+    claim = compare.r0_value(number, "3.000")
+    assert holds(claim) and "averaged rates" in claim["says"] and abs(number.value - 3) > 0.01
 
 
 @pytest.mark.parametrize(
@@ -128,6 +144,7 @@ def test_the_root_that_is_negative_above_the_threshold_does_not_pass():
     ("printed", "error", "words"),
     [
         ({"S": "L/(mu*R0)"}, ep.ModelError, "define it in `abbreviations`"),
+        ({"S": "S = g/b"}, ep.ModelError, "only what follows"),
         ({"S": "S"}, ep.ModelError, "nothing could fail"),
         ({"Z": "1"}, ep.ModelError, "Z"),
         ({"S": 0}, TypeError, "between quotes"),

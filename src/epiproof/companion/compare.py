@@ -30,9 +30,11 @@ from epiproof.evidence import Evidence, all_of
 from epiproof.exact.endemic import Endemic
 from epiproof.exact.identities import identical, vanishes_at_roots
 from epiproof.exact.reproduction import Reproduction
+from epiproof.exact.reproduction.forcing import frozen
 from epiproof.exact.signs.decision import nonnegative, positive
 from epiproof.formatting import with_powers_of_ten
 from epiproof.model import Model
+from epiproof.parser import TIME
 from epiproof.report.equations import tidy
 
 __all__ = ["disease_free_point", "endemic_point", "r0_formula", "r0_value"]
@@ -58,7 +60,8 @@ def r0_formula(
         raise ModelError("No formula for R0 was derived, so only its value can be compared.")
     paper = Printed(model, {"R_0": printed}, abbreviations or {}, given)
     at_rest = ", with each state at its disease-free value" * paper.formulas["R_0"].has(*model.state_symbols)
-    theirs = paper.on_hypotheses(model.subs(paper.formulas["R_0"], number.disease_free))
+    at_rest += f", with the rates at t = {number.time:g}" if number.time is not None else ""
+    theirs = paper.on_hypotheses(_at_rest(number, paper.formulas["R_0"]))
     ours = paper.on_hypotheses(number.expr)
     says = f"{paper.scope}, {paper.words}{at_rest}."
     same = identical(theirs, ours, "The printed $R_0$ is the derived one", given=paper.given)
@@ -68,7 +71,7 @@ def r0_formula(
             _require_sizes(number, ours.free_symbols - theirs.free_symbols)
             same = all_of("", [same, threshold])
         else:
-            says = f"{paper.scope}, the printed {paper.words}{at_rest}, has the same threshold 1 as the derived R₀."
+            says = f"{paper.scope}, the derived R₀ has the same threshold 1 as the printed {paper.words}{at_rest}."
             same = threshold
     erratum = Erratum(
         title="The equations give another formula for R₀",
@@ -77,6 +80,16 @@ def r0_formula(
         conclusion="Each value and each condition that rests on the printed formula should be checked again.",
     )
     return _claim(says, same, erratum, mended)
+
+
+def _at_rest(number: Reproduction, formula: sp.Expr) -> sp.Expr:
+    """``formula`` at the state and the time at which ``number`` was taken."""
+    formula = number.model.subs(formula, number.disease_free)
+    if number.time is not None:
+        return frozen(number.model, formula, number.model.expr(number.time))
+    if number.period and formula.has(TIME):
+        raise ModelError("The printed R0 changes with time. Type it with the mean of each periodic rate.")
+    return formula
 
 
 def _same_threshold(theirs: sp.Expr, ours: sp.Expr, given: list[sp.Basic]) -> Evidence:
@@ -113,16 +126,18 @@ def r0_value(
     abbreviations: Texts | None = None,
     mended: Checks | None = None,
 ) -> Arguments:
-    """Whether a printed value is that of ``number``, or else that of the paper's own ``formula``.
+    """Whether a printed value is that of ``number``, of the averaged model, or of the paper's ``formula``.
 
     The formula counts only if it lies on the same side of 1. :func:`r0_formula` says whether it is right.
     """
     model, match = number.model, matches(printed, number.value)
     says = f"At the parameter values of the model, R₀ = {printed}."
     computed = f"The parameter values give $R_0 = {with_powers_of_ten(match.values['computed'])}$."
+    if number.averaged and not match and (mean := matches(printed, number.averaged.value)):
+        says, match = f"At its parameter values, the model with averaged rates has R₀ = {printed}.", mean
     if formula and not match:
         paper = Printed(model, {"R_0": formula}, abbreviations or {}, ())
-        value = model.value(paper.formulas["R_0"], number.disease_free)
+        value = model.value(_at_rest(number, paper.formulas["R_0"]))
         own = matches(printed, value, "The printed number, by the printed formula")
         if own and (value > 1) == (number.value > 1):
             says = f"At the parameter values of the model, the printed formula for R₀ gives {printed}."

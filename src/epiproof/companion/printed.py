@@ -42,12 +42,13 @@ class Printed:
         return self.model.subs(formula, self.equal)
 
     def _read(self, text: str) -> sp.Expr:
+        if re.match(r"[^=<>]*=(?!=)", text):
+            raise ModelError(f"Type only what follows the sign = in {text[:60]!r}.")
         try:
             return self.model.steady(self.model.expr(text, **self._names))
         except ModelError as error:
-            raise ModelError(
-                f"{error} If the formula uses an abbreviation of the paper, such as R0, define it in `abbreviations`."
-            ) from None
+            advice = " If it is an abbreviation of the paper, such as R0, define it in `abbreviations`."
+            raise ModelError(f"{error}{advice * ('Unknown name' in str(error))}") from None
 
     def _conditions(self, text: str) -> list[sp.Basic]:
         """An equality for a parameter is noted, and leaves the condition that its value is positive."""
@@ -57,7 +58,7 @@ class Printed:
                 self.equal = {name: f.xreplace({x: value}) for name, f in self.equal.items()} | {
                     x.name: value
                 }
-                return [value > 0]
+                return [] if value.is_number else [value > 0]
         names = {*re.findall(r"\bR_?0\b", text)} - {*self.model.symbols, *self.model.helpers}
         number = {name: r0(self.model).expr for name in names}
         read = conditions(text, lambda side: self.model.expr(side, **(number | self._names)))

@@ -13,7 +13,6 @@ from epiproof.companion.new.chapters.study import Study
 from epiproof.companion.new.chapters.writing import code, listed, paragraphs, said, says, text, text_if
 from epiproof.companion.new.formulas import as_text
 from epiproof.exact.identities import identical
-from epiproof.exact.invariance import positivity
 from epiproof.exact.lyapunov import derivative
 from epiproof.model import Model
 from epiproof.report.equations import tidy, with_helpers
@@ -100,8 +99,7 @@ def positivity_page(study: Study) -> str:
 
 
 def _signs(study: Study) -> str:
-    check = study.attempt("positivity", partial(positivity, study.model, study.assumed))
-    if check is None or check.holds is None:
+    if (check := study.signs) is None or check.holds is None:
         return text("positivity/undecided")
     return text(
         "positivity/signs",

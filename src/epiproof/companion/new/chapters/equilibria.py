@@ -67,7 +67,9 @@ def _disease_free(study: Study, number: Reproduction) -> str:
 
 def _endemic(study: Study) -> str:
     found, roots = study.endemic, None
-    if found is None:
+    if found is None and len(study.leading) > 1 and "absent=" in study.obstacles["endemic"]:
+        outcome = text("equilibria/strains")
+    elif found is None:
         outcome = text("equilibria/no polynomial", reason=study.reason("endemic"))
     else:
         degree = len(found.coefficients) - 1

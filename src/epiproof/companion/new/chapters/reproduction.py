@@ -48,7 +48,7 @@ def page(study: Study) -> str:
         text_if(
             number.expr is not None,
             "reproduction/printed formula",
-            given=given_code(study),
+            given=given_code(study, *_provided(number)),
             checks="checks" if formula else None,
         ),
         value,
@@ -68,6 +68,10 @@ def _sizes(study: Study, number: Reproduction) -> str:
     return text_if(sizes, "reproduction/sizes", values=joined(values))
 
 
+def _provided(number: Reproduction) -> list[str]:
+    return [" == ".join(as_text(number.model, side) for side in case.args) for case in number.provided]
+
+
 def _formula(study: Study, number: Reproduction) -> str:
     model = number.model
     if number.expr is None or is_longer(number.expr, 4 * LONGEST_SHOWN):
@@ -76,10 +80,10 @@ def _formula(study: Study, number: Reproduction) -> str:
     if not identical(model.expr(stated), number.expr):
         return ""
     conditions = partial(number.conditions, study.assumed)
-    applies = study.has_threshold and not model.delays
+    # Their theorem is about ordinary equations that keep every state non-negative.
+    applies = study.has_threshold and not model.delays and (study.region or study.signs)
     is_met = applies and study.attempt("conditions", conditions, _SECONDS_FOR_CONDITIONS)
-    provided = [f"{as_text(model, case.lhs)} = {as_text(model, case.rhs)}" for case in number.provided]
-    sentence = f"{scope(study, [*study.assumed, *provided])}, the next-generation method gives "
+    sentence = f"{scope(study, [*study.assumed, *_provided(number)])}, the next-generation method gives "
     sentence += said(f"R₀ = {stated}", "the displayed formula for R₀")
     if not study.has_threshold:
         sentence += ", at the displayed disease-free state"
@@ -104,4 +108,4 @@ def _value(number: Reproduction) -> str:
     shown = f"{value:.{digits}g}"
     is_clear = shown != "1" and number.time is None and number.period is None
     side = text_if(is_clear, "reproduction/above" if value > 1 else "reproduction/below")
-    return text("reproduction/value", value=as_latex(value, digits), digits=shown, side=side)
+    return text("reproduction/value", value=as_latex(value, digits), digits=shown, count=digits, side=side)

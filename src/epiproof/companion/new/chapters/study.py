@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import sympy as sp
@@ -13,7 +13,9 @@ from epiproof.companion.cells import outbreak_r0, restricted
 from epiproof.companion.new.chapters.writing import prose
 from epiproof.companion.new.formulas import as_text
 from epiproof.errors import UndecidedError
+from epiproof.evidence import Evidence
 from epiproof.exact.endemic import Endemic, endemic
+from epiproof.exact.invariance import positivity
 from epiproof.exact.reproduction import Reproduction, r0
 from epiproof.exact.statements import conditions
 from epiproof.model import Model
@@ -133,6 +135,11 @@ class Study:
         return next(
             (name for name in ("R0", "R_0") if name not in {*self.model.symbols, *self.model.helpers}), ""
         )
+
+    @cached_property
+    def signs(self) -> Evidence | None:
+        """Whether no state can become negative."""
+        return self.attempt("positivity", partial(positivity, self.model, self.assumed))
 
     @property
     def ties(self) -> list[str]:
