@@ -245,7 +245,7 @@ def test_values_that_are_given_later_bring_the_sliders_and_the_value_of_r0(run, 
     assert claims["paper.r0-value"]["verdict"] == "reproduced"
     monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gca().get_xlabel()) or plt.close("all"))
     run(pages["bifurcation"].replace("vary = {}", 'vary = {"beta": (0.0001, 0.001)}'))
-    assert "beta" in shown[-1]
+    assert "beta" in shown[-1] and "alt: " in pages["bifurcation"]
 
 
 @pytest.mark.slow

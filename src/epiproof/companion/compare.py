@@ -69,7 +69,7 @@ def r0_formula(
         threshold = _same_threshold(theirs, ours, paper.given)
         if threshold.holds is False:
             _require_sizes(number, ours.free_symbols - theirs.free_symbols)
-            same = all_of("", [same, threshold])
+            same = all_of("", [same, *threshold.parts])
         else:
             says = f"{paper.scope}, the derived R₀ has the same threshold 1 as the printed {paper.words}{at_rest}."
             same = threshold
