@@ -263,3 +263,10 @@ def test_the_next_generation_theorem_is_not_cited_with_a_delay_or_a_negative_sta
     model = ep.Model(SIR | change, VALUES, ["I"])
     page = reproduction.page(study.Study(model, None))
     assert '"new.r0"' in page and "Watmough" not in page
+
+
+def test_a_sum_that_the_model_declares_constant_is_no_claim(pages):
+    closed = ep.Model(
+        {"S": "g*I - b*S*I", "I": "b*S*I - g*I"}, dict.fromkeys("bgN"), ["I"], totals={"N": "S + I"}
+    )
+    assert "new.sum" in pages["model"] and "new.sum" not in chapters(closed, None)["model"]
