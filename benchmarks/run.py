@@ -29,7 +29,7 @@ ROADRUNNER_DIGITS = 12
 """The tolerance at which its error comes nearest to ours without being smaller."""
 LARGEST_ERROR = 1e-6
 """No time is reported for a result with a larger relative error."""
-SLOW_JOBS = ("size", "papers", "prover", "verify", "tests")
+SLOW_JOBS = ("size", "papers", "prover", "verify", "companion", "tests")
 GROUPS, PROVER_SECONDS = (16, 30), (1, 10, 50)
 LARGE = {
     "`ep.r0`, 5 groups": ["r0", 5],
@@ -235,6 +235,22 @@ def verify():
     return {"tasks": [("`epiproof verify` on the whole book", measured)]}
 
 
+def companion():
+    paper, epiproof = json.loads(PAPERS.read_text("utf-8"))["hcv_vaccine"], (sys.executable, "-m", "epiproof")
+    values = [f"{name}={value}" for name, value in paper["parameters"].items()]
+    with tempfile.TemporaryDirectory() as folder:
+        book, manuscript = Path(folder, "book"), Path(folder, "paper.tex")
+        manuscript.write_text(paper["latex"], "utf-8")
+        model = ("--model", manuscript, "--infected", *paper["infected"], "--set", *values)
+        commands = {
+            "to write": (*epiproof, "new", book, "--book", *model),
+            "to verify": (*epiproof, "verify", book),
+            "to build": (Path(sys.executable).with_name("jupyter-book"), "build", "-W", book),
+        }
+        measured = ", ".join(f"{seconds(_command(*line)[0])} {step}" for step, line in commands.items())
+    return {"tasks": [("A companion book for six states", measured)]}
+
+
 def tests():
     took, _ = _command("make", "test", "ARGS=")  # Or it would inherit the ARGS of `make bench`.
     return {"tasks": [("`make test`", seconds(took))]}
@@ -244,7 +260,7 @@ JOBS = {
     job.__name__.replace("_", "-"): job
     for job in (
         *(single, sweep, delay, branch, cycles, critical_delay, delay_cycles, scaling),
-        *(package, explorer, check, size, papers, prover, verify, tests),
+        *(package, explorer, check, size, papers, prover, verify, companion, tests),
     )
 }
 """Each job returns the rows that it adds to each table."""

@@ -10,6 +10,7 @@ from sympy.printing.pretty.pretty_symbology import greek_unicode
 
 from epiproof.model import Model
 from epiproof.printing import plain_in_order
+from epiproof.theorems.text.document import unmarked
 from epiproof.theorems.text.notation import joined
 
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -29,6 +30,21 @@ def as_words(formula: str) -> str:
     """
     formula = re.sub(r"_(\d+)\b", lambda found: found[1].translate(_LOWERED), formula)
     return re.sub(r"[A-Za-z]+|\*+|[<>=]=|-|\(0\.5\)", lambda found: _SIGNS.get(found[0], found[0]), formula)
+
+
+def from_latex(sentence: str) -> str:
+    r"""A sentence whose formulas stand between dollar signs.
+
+    Examples
+    --------
+    >>> from_latex(r"The disease-free state has $S = \frac{\Lambda}{\nu_{0} + \mu}$.")
+    'The disease-free state has S = Λ/(ν₀ + μ).'
+    """
+
+    def written(formula: re.Match[str]) -> str:
+        return as_words(re.sub(r"(?<![\w)])\((\w+)\)", r"\1", unmarked(formula[0])))
+
+    return re.sub(r"\$.*?\$", written, sentence)
 
 
 def for_all(model: Model, given: Sequence[str], region: Sequence[str] = ()) -> str:

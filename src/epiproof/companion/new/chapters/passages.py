@@ -8,11 +8,10 @@ from collections.abc import Mapping, Sequence
 from epiproof.claims.record import verdict
 from epiproof.companion.new.chapters.study import MARGIN, Answer, Study
 from epiproof.companion.new.chapters.writing import code, listed, paragraphs, prose, says, text, text_if
-from epiproof.companion.sentences import for_all
+from epiproof.companion.sentences import for_all, from_latex
 from epiproof.model import Model
 from epiproof.theorems.result import Theorem
 from epiproof.theorems.statements import DIRECTIONS, statement
-from epiproof.theorems.text.document import unmarked
 from epiproof.theorems.text.notation import joined
 
 _STRONGER = {
@@ -102,7 +101,7 @@ def _says(study: Study, answer: Answer, more: Sequence[str]) -> str:
     conclusion = statement(theorem.name).conclusion
     if study.region:
         conclusion = conclusion.replace("stays non-negative", "stays in that set")
-    provisos = [unmarked(each) for each in re.split(r"(?<=\.) (?=[A-Z])", theorem.statement)[1:]]
+    provisos = [from_latex(each) for each in re.split(r"(?<=\.) (?=[A-Z])", theorem.statement)[1:]]
     return " ".join(
         [f"{scope(study, [*on_r0, *study.assumed, *more], study.region)}, {conclusion}.", *provisos]
     )
