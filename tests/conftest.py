@@ -1,12 +1,16 @@
 """Fixtures for the command line, for small notebooks, and for the built site in Chromium."""
 
 import logging
+import os
 import subprocess
 import sys
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from unittest import mock
 
 import pytest
+
+from epiproof.claims.journal import Journal
 
 SUB_PATH = "/some/project/"
 PATIENCE = 60_000
@@ -26,6 +30,13 @@ def report_failures():
     log.removeHandler(handler)
     if errors:
         raise errors[0]
+
+
+@pytest.fixture(autouse=True)
+def _restored_process():
+    """A page or a command that runs in the test's own process must leave nothing to the tests that follow."""
+    with mock.patch.dict(os.environ), mock.patch.object(Journal, "listening", None):
+        yield
 
 
 @pytest.fixture
