@@ -203,3 +203,11 @@ def test_a_file_that_appears_while_the_pages_run_is_kept(here, monkeypatch):
     monkeypatch.setattr(folder, "_execute", lambda draft, stems: write({"a/README.md": "Mine."}))
     assert cli.main(["new", "a", "--book"]) == 2
     assert os.listdir("a") == ["README.md"] and Path("a/README.md").read_text() == "Mine."
+
+
+def test_a_book_without_r0_is_not_written_in_silence(command, tmp_path):
+    equations = "S' = L - b*S*(I + A) - m*S\nI' = b*S*(I + A) - g*I\nA' = g*I - m*A\n"
+    (tmp_path / "model.txt").write_text(equations + "L = 1, b = 1, m = 1, g = 2\n")
+    done = command("new", "book", "--book", "--model", "model.txt", "--infected", "I")
+    assert done.returncode == 0 and "R0 could not be derived" in done.stderr, done.stderr
+    assert "A can start an infection" in (tmp_path / "book/book/model.md").read_text("utf-8")

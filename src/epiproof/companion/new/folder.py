@@ -111,7 +111,14 @@ def _chapters(model_file: Path) -> dict[str, str]:
 
     print("Analysing the model. This may take a few minutes.", file=sys.stderr)
     defined = runpy.run_path(str(model_file))
-    return chapters(defined["model"], defined["initial"])
+    pages = chapters(defined["model"], defined["initial"])
+    if "reproduction-number" not in pages:
+        print(
+            "epiproof: R0 could not be derived, so the book lacks the theorems that rest on it. "
+            "The end of book/model.md says why. Check that --infected names every infected state.",
+            file=sys.stderr,
+        )
+    return pages
 
 
 def _texts(title: str, chapters: Mapping[str, str], has_model: bool) -> dict[str, str]:
