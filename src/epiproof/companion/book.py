@@ -84,6 +84,12 @@ class Book:
             record | {"page": page} for page, twin in self.twins.items() for record in records_in(twin)
         )
 
+    @property
+    def model_files(self) -> dict[str, Path]:
+        """Those of ``models`` that are existing Python files, and not importable names."""
+        files = {name: self.root / name for name in self.models if name.endswith(".py")}
+        return {name: file for name, file in files.items() if file.is_file()}
+
     def work_with(self, prefix: str) -> Work | None:
         """The group whose claims' ids may begin with ``prefix``."""
         return next((work for work in self.groups if prefix in work.prefixes), None)

@@ -53,11 +53,9 @@ def cell_id(text: str, copy: int) -> str:
 
 def model_digests(book: Book) -> dict[str, str]:
     """What a twin records of the book's model files, so that outputs from an earlier model can be told."""
-    files = {name: book.root / name for name in book.models if name.endswith(".py")}
     return {
         name: hashlib.sha256(file.read_text("utf-8-sig", "replace").encode()).hexdigest()[:16]
-        for name, file in files.items()
-        if file.is_file()
+        for name, file in book.model_files.items()
     }
 
 

@@ -6,6 +6,7 @@ import base64
 import hashlib
 import io
 import zipfile
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -29,6 +30,7 @@ _TAG = "py3-none-any"
 _WHEEL = f"Wheel-Version: 1.0\nGenerator: epiproof\nRoot-Is-Purelib: true\nTag: {_TAG}\n"
 
 
+@cache
 def name() -> str:
     """The name of the wheel's file."""
     return f"epiproof-{_installed().version}-{_TAG}.whl"

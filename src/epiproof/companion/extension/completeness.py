@@ -93,7 +93,8 @@ def _unlisted_pages(book: Book) -> Iterator[str]:
             yield f"_config.yml names {page} as epiproof.pages.{role}, and _toc.yml lacks it. Correct one of them."
     folders = {file.parent for file in book.listed.values() if file.parent.is_dir()}
     # The other folders at the top may be those of a repository that only houses the book.
-    files = find_pages(sorted(folders - {book.root})) if folders - {book.root} else []
+    inner = sorted(folders - {book.root})
+    files = find_pages(inner) if inner else []
     files += book.root.iterdir() if book.root in folders else []
     for page in sorted({_name(book, file) for file in files if _may_be_a_page(file)} - book.listed.keys()):
         if any(_states_a_claim(book.root / f"{page}{suffix}") for suffix in SUFFIXES):

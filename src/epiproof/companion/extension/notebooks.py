@@ -32,8 +32,8 @@ def for_readers(book: Book, page: str, address: links.Address = links.nowhere) -
         key: value for key, value in twin["metadata"].items() if key in ("kernelspec", "language_info")
     }
     cells = [cell for stored in twin["cells"] for cell in _cells(book, page, stored)]
-    for file in (book.root / name for name in book.models if name.endswith(".py")):
-        if file.parent == (book.root / page).parent and file.is_file():
+    for file in book.model_files.values():
+        if file.parent == (book.root / page).parent:
             cells = _with_module(cells, file)
     if any(cell["cell_type"] == "code" for cell in cells):
         cells.append(_markdown("footer", _footer(book)))

@@ -44,10 +44,9 @@ def _sum(model: Model) -> str:
     rate = sp.Add(*map(sp.expand_mul, model.equations.values()))
     if is_longer(rate, 4 * LONGEST_SHOWN) or len(model.states) == 1:
         return ""
+    # `Model` refuses equations that do not conserve their totals, so a check of that sum could not fail.
     if model.totals and sp.Add(*model.totals.values()) == sp.Add(*model.state_symbols):
-        return (
-            ""  # `Model` refuses equations that do not conserve their totals, so this check could not fail.
-        )
+        return ""
     total, rate = " + ".join(model.states), tidy(model, rate)
     stated = as_text(model, rate)
     if not identical(derivative(model, total), model.expr(stated)):
