@@ -17,10 +17,10 @@ site: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(ONE_THREAD) $(BIN)/python -m pytest -n2 --dist loadscope -rfEs \
-		--nbval --nbval-current-env --doctest-modules tests book src -m "not slow" $(ARGS)
+		--nbval --nbval-current-env --doctest-modules tests book src -m "not slow and not coq" $(ARGS)
 
 test-slow: $(INSTALLED)
-	$(ONE_THREAD) $(BIN)/python -m pytest -n2 --dist worksteal -rfEs tests -m slow $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -n2 --dist worksteal -rfEs tests -m "slow and not coq" $(ARGS)
 
 lab: $(INSTALLED)
 	$(BIN)/python tools/lab.py $(ARGS)

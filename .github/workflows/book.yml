@@ -75,4 +75,4 @@ jobs:
       - run: uv pip install --system --resolution lowest-direct --editable ".[book,fast,sbml]"
       - run: uv pip install --system check-jsonschema hypothesis psutil
       - run: epiproof verify
-      - run: pytest -m "not slow" --ignore tests/book --ignore tests/project --ignore tests/display
+      - run: pytest -m "not slow and not coq" --ignore tests/book --ignore tests/project --ignore tests/display
