@@ -47,3 +47,10 @@ def test_the_api_page_lists_every_public_name():
     page = (ROOT / "book/reference/api.md").read_text("utf-8")
     listed = re.findall(r"^\.\. auto\w+:: epiproof\.(\w+)$", page, re.MULTILINE)
     assert sorted(listed) == sorted(epiproof.__all__)
+
+
+def test_the_readme_and_the_api_page_open_with_the_same_ten_names():
+    page = (ROOT / "book/reference/api.md").read_text("utf-8")
+    names = re.findall(r"^\| `ep\.(\w+)` \|", README, re.MULTILINE)
+    assert len(names) == 10 and set(names) <= set(epiproof.__all__)
+    assert re.findall(r"^\| \[`(\w+)`\]", page, re.MULTILINE) == names
