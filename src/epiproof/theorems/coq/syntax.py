@@ -10,8 +10,12 @@ from epiproof.checker.obligations import Unshown
 def real(expr: sp.Expr) -> str:
     """``expr`` as a real number. Equal expressions give the same text, and no bracket is multiplied out."""
     if expr.is_Add:
-        terms = sorted(sp.Add.make_args(expr), key=lambda term: (_is_negated(term), sp.default_sort_key(term)))
-        rest = (f" - {_product(-term)}" if _is_negated(term) else f" + {_product(term)}" for term in terms[1:])
+        terms = sorted(
+            sp.Add.make_args(expr), key=lambda term: (_is_negated(term), sp.default_sort_key(term))
+        )
+        rest = (
+            f" - {_product(-term)}" if _is_negated(term) else f" + {_product(term)}" for term in terms[1:]
+        )
         return real(terms[0]) + "".join(rest)
     return f"- {_product(-expr)}" if _is_negated(expr) else _product(expr)
 

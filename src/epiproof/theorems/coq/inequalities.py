@@ -1,0 +1,328 @@
+"""The search for a form that shows the sign of a rational function.
+
+The function is factored. A factor with coefficients of both signs is written in the powers of a premise, and
+the search goes on with the coefficients. Each denominator of a form is a product of polynomials that Coq knows
+to be positive, so the conditions of ``field`` need no thought.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from epiproof.checker.algebra import Polynomial, Ratio, by_powers, irreducibles, rational
+from epiproof.theorems.coq.forms import ONE, PRODUCT, ZERO, Form, total
+from epiproof.theorems.coq.polynomials import Premise, Ring, bernstein, degrees, has_sign, points, taylor
+
+MAX_WORK = 1500
+"""The most expansions that are tried for one question."""
+MAX_DEPTH = 8
+
+Expansion = list[tuple[Ratio, Form]]
+"""A sum of coefficients, each times a form."""
+
+
+class Search:
+    """What is known of polynomials, and what follows from it."""
+
+    def __init__(self) -> None:
+        self.ring = Ring()
+        self.symbols: dict[int, Form] = {}
+        """The variables that are positive or non-negative."""
+        self.premises: list[Premise] = []
+        self.pivots: dict[int, Premise] = {}
+        """The equation for each eliminated variable. No premise and no later equation has that variable."""
+        self._shown: dict[tuple[str, str], Form] = {}
+        self._points: list[list[Any]] | None = None
+        self.begin()
+
+    def copy(self) -> Search:
+        other = copy.copy(self)
+        other.symbols, other.premises = dict(self.symbols), list(self.premises)
+        other.pivots, other._shown = dict(self.pivots), dict(self._shown)
+        other.begin()
+        return other
+
+    def begin(self) -> None:
+        """Allow the work of one more question."""
+        self._work, self._depth = MAX_WORK, 0
+        self._tried: set[tuple[str, str]] = set()
+
+    def learn(self, ratio: Ratio, form: Form) -> None:
+        """Take ``ratio``, which is equal to ``form``, as a premise."""
+        self.begin()
+        if premise := self.cleared(ratio, form):
+            self._remember(premise.polynomial, premise.form)
+            if premise.form.relation != "==" and premise.polynomial.is_one() is False:
+                self._learn_symbol(premise)
+            if self.pivots.keys() & degrees(premise.polynomial):
+                rest, zero = self.reduced(Ratio.of(premise.polynomial), sign=-1)
+                self.learn(rest, premise.form + zero)
+            elif not self._is_plain(premise.polynomial, premise.form.relation) and all(
+                (p.polynomial, p.form.relation) != (premise.polynomial, premise.form.relation)
+                for p in self.premises
+            ):
+                self.premises.append(premise)
+            self._points = None
+
+    def _learn_symbol(self, premise: Premise) -> None:
+        for x in premise.linear:
+            is_news = x not in self.symbols or not self.symbols[x].shows(premise.form.relation)
+            if is_news and premise.polynomial == self.ring.ring.gen(x):
+                self.symbols[x] = premise.form
+
+    def cleared(self, ratio: Ratio, form: Form) -> Premise | None:
+        """What ``form`` says of the factors of ``ratio`` whose sign is not known, if there are any."""
+        factors = sorted(irreducibles(ratio.top)[1], key=lambda pair: len(pair[0])) if ratio else []
+        unknown = [(f, n) for f, n in factors if not self._is_plain(f, ">")]
+        kept: list[tuple[Polynomial, int]] = []
+        for k, (f, n) in enumerate(unknown, 1):
+            if (k == len(unknown) and not kept) or not self.signed(f, ">"):
+                kept.append((f, n))
+        if not kept:
+            return None
+        if form.relation == "==":
+            core, power = math.prod(f for f, _ in kept), int(max(n for _, n in kept))
+            zero = self._multiple(
+                Ratio.of(core**power) / ratio, form if form.level > PRODUCT else self._state(ratio, form)
+            )
+            tactic = f"apply (zero_of_power {power}); {zero.tactic}" if zero and power > 1 else None
+            return zero and Premise.of(core, zero.stated(self.ring.expanded(core), tactic))
+        core = math.prod(f**n for f, n in kept)
+        for side in (core, -core):
+            if scale := self.sign(Ratio.of(side) / ratio, ">"):
+                return Premise.of(side, (form * scale).stated(self.ring.expanded(side)))
+        return None
+
+    def eliminate(self, x: int, equation: Premise) -> None:
+        """Let ``equation`` determine ``x``, and say what was known of ``x`` in the other variables."""
+        self.pivots[x] = equation
+        old = [p for p in self.premises if x in degrees(p.polynomial)]
+        self.premises = [p for p in self.premises if x not in degrees(p.polynomial)]
+        if x in self.symbols:
+            old.insert(0, Premise.of(self.ring.ring.gen(x), self.symbols[x]))
+        self._points = []
+        for premise in old:
+            self.begin()
+            rest, zero = self.reduced(Ratio.of(premise.polynomial), sign=-1)
+            self.learn(rest, premise.form + zero)
+        self._points = None
+
+    def reduced(self, ratio: Ratio, sign: int = 1) -> tuple[Ratio, Form]:
+        """``ratio`` without eliminated variables in its numerator, and ``sign`` times the difference."""
+        zero = ZERO
+        for x, equation in self.pivots.items():
+            if x in degrees(ratio.top):
+                rest = Ratio.of(ratio.top).replace(x, equation.root(x)) / Ratio.of(ratio.bottom)
+                quotient = (ratio - rest) / Ratio.of(sign * equation.polynomial)
+                if multiple := self._multiple(quotient, equation.form):
+                    ratio, zero = rest, zero + multiple
+        return ratio, zero
+
+    def sign(self, ratio: Ratio, relation: str) -> Form | None:
+        """A form of ``ratio`` that shows the relation."""
+        if not ratio:
+            return ZERO if relation != ">" else None
+        if not (below := self.divisor(ratio.bottom)):
+            return None
+        top = ratio.top * below[0]
+        above = None if relation == "==" else self._by_factors(top, relation)
+        above = above or self._polynomial(top, relation)
+        return above and above / below[1]
+
+    def divisor(self, polynomial: Polynomial) -> tuple[Any, Form] | None:
+        """A number, and a positive form of ``polynomial`` times it by which one may divide."""
+        constant, factors = irreducibles(polynomial)
+        number, form = 1 / constant, ONE
+        for f, n in factors:
+            if not (found := self.signed(f, ">")):
+                return None
+            short = self._remember(found[0] * f, found[1].stated(self.ring.expanded(found[0] * f)))
+            number, form = number * found[0] ** n, form * short ** int(n)
+        return number, form
+
+    def signed(self, polynomial: Polynomial, relation: str) -> tuple[int, Form] | None:
+        """1 or -1, and a form that shows the relation for ``polynomial`` times it."""
+        for find in (self._recall, self._polynomial):
+            for sign in (1, -1):
+                if form := find(sign * polynomial, relation):
+                    return sign, form
+        return None
+
+    def _by_factors(self, polynomial: Polynomial, relation: str) -> Form | None:
+        if self._is_plain(polynomial, relation) and len(polynomial) == 1:
+            return None
+        constant, factors = irreducibles(polynomial)
+        if self._is_refuted(Ratio.of(polynomial), relation, sample=False):
+            return None
+        form = ONE
+        for f, n in sorted(factors, key=lambda pair: len(pair[0])):
+            if n % 2 == 0 and relation == ">=" and not self._recall(f, ">"):
+                form *= Form.of(self.ring.expanded(f), ">=") ** int(n)
+            elif found := self.signed(f, relation):
+                constant, form = constant * found[0] ** n, form * found[1] ** int(n)
+            else:
+                return None
+        return Form.of(rational(constant), ">") * form if constant > 0 else None
+
+    def _polynomial(self, polynomial: Polynomial, relation: str) -> Form | None:
+        key = (str(polynomial), relation)
+        if (form := self._recall(polynomial, relation)) or key in self._tried or self._depth >= MAX_DEPTH:
+            return form
+        if polynomial.is_constant() or (
+            relation != "==" and self._is_refuted(Ratio.of(polynomial), relation)
+        ):
+            return None
+        self._tried.add(key)
+        self._depth += 1
+        form = self._by_covering(polynomial) if relation == ">" else None
+        form = form or self._by_expansion(polynomial, relation)
+        self._depth -= 1
+        return form and self._remember(polynomial, form)
+
+    def _by_expansion(self, polynomial: Polynomial, relation: str) -> Form | None:
+        rest, zero = self.reduced(Ratio.of(polynomial))
+        if zero != ZERO:
+            return (form := self.sign(rest, relation)) and form + zero
+        if self._is_refuted(rest, relation):
+            return None
+        weak = relation.replace(">=", ">").replace(">", ">=")
+        hopeful = []
+        for expansion in self._expansions(polynomial, relation):
+            self._work -= 1
+            if self._work < 0:
+                return None
+            if not any(self._is_refuted(c, weak) for c, form in expansion if form.relation != "=="):
+                hopeful.append([(c, form) for c, form in expansion if c])
+        for expansion in sorted(hopeful, key=_difficulty):
+            if form := self._by_terms(expansion, relation):
+                return form
+        return None
+
+    def _expansions(self, polynomial: Polynomial, relation: str) -> Iterator[Expansion]:
+        present = degrees(polynomial)
+        for premise in self.premises:
+            s = premise.form
+            if s.relation == "==" and not polynomial % premise.polynomial:
+                yield [(Ratio.of(polynomial / premise.polynomial), s)]
+            for x in (x for x in premise.linear if x in present):
+                if s.relation == "==":
+                    rest = Ratio.of(polynomial).replace(x, premise.root(x))
+                    yield [(rest, ONE), ((Ratio.of(polynomial) - rest) / Ratio.of(premise.polynomial), s)]
+                elif relation != "==":
+                    yield [(c, s**k) for k, c in enumerate(taylor(polynomial, premise, x))]
+                    if x in self.symbols and premise.linear[x][0] and max(premise.linear[x][1].coeffs()) < 0:
+                        terms = enumerate(bernstein(polynomial, premise, x))
+                        yield [(c, self.symbols[x] ** k * s ** (present[x] - k)) for k, c in terms]
+        for x in (x for x in present if x in self.symbols and relation != "==" and len(polynomial) > 1):
+            yield [(Ratio.of(c), self.symbols[x] ** k) for k, c in enumerate(by_powers(polynomial, x))]
+
+    def _by_terms(self, expansion: Expansion, relation: str) -> Form | None:
+        """No term is negative, and for a strict sign one of them is positive."""
+        terms = []
+        for c, form in expansion:
+            if form.relation == "==":
+                term = self._multiple(c, form)
+            else:
+                term = (found := self.sign(c, "==" if relation == "==" else ">=")) and found * form
+            if not term:
+                return None
+            terms.append(term)
+        for k, (c, form) in enumerate(expansion):
+            if not total(terms).shows(relation) and form.relation == ">" and (found := self.sign(c, ">")):
+                terms[k] = found * form
+        return total(terms) if total(terms).shows(relation) else None
+
+    def _by_covering(self, polynomial: Polynomial) -> Form | None:
+        """A sum ``N`` of non-negative terms is positive if ``M N - P`` is one too, with ``M`` and ``P`` positive.
+
+        So ``0 < x + y`` gives ``0 < a x + b y``, with ``M = 1/a + 1/b``.
+        """
+        if not self._is_plain(polynomial, ">="):
+            return None
+        terms, one = self._terms(polynomial), polynomial**0
+        for premise in (*self.premises, *self.pivots.values()):
+            for side in (1, -1) if premise.form.relation == "==" else (1,):
+                p, scale = side * premise.polynomial, Ratio.of(0 * one)
+                for term in (t for t in self._terms(p) if t.leading_coefficient() > 0):
+                    ratios = (Ratio.of(term, mine) for mine in terms)
+                    fits = (
+                        r for r in ratios if self._is_plain(r.top, ">=") and self._is_plain(r.bottom, ">")
+                    )
+                    scale += next(fits, Ratio.of(0 * one))
+                rest = scale.top * polynomial - scale.bottom * p
+                if self._is_plain(scale.top, ">") and self._is_plain(rest, ">="):
+                    known = self._multiple(Ratio.of(side * one), premise.form) if side < 0 else premise.form
+                    form = known and self._plain(scale.bottom) * known + self._plain(rest)
+                    if form and form.shows(">"):
+                        return form / self._plain(scale.top)
+        return None
+
+    def _multiple(self, ratio: Ratio, zero: Form) -> Form | None:
+        """``ratio`` times an expression that Coq knows to be zero."""
+        if not (below := self.divisor(ratio.bottom)):
+            return None
+        above = self.ring.factored(Ratio.of(ratio.top * below[0]))
+        return Form.of(above, ">") / below[1] * zero
+
+    def _state(self, ratio: Ratio, form: Form) -> Form:
+        """A form that is zero as one expression, with a lemma that says so."""
+        return replace(
+            form,
+            text=f"({form.text})",
+            level=PRODUCT + 1,
+            lemmas=(*form.lemmas, (f"{form.text} = 0", "vanishing")),
+        )
+
+    def _terms(self, polynomial: Polynomial) -> list[Polynomial]:
+        return [self.ring.ring.from_dict({powers: c}) for powers, c in polynomial.terms()]
+
+    def _is_plain(self, polynomial: Polynomial, relation: str) -> bool:
+        """Whether the signs of the coefficients and of the variables show the relation."""
+        present = degrees(polynomial)
+        if (
+            relation == "=="
+            or min(polynomial.coeffs(), default=0) < 0
+            or present.keys() - self.symbols.keys()
+        ):
+            return False
+        vanishing = {x: 0 for x in present if self.symbols[x].relation != ">"}
+        return relation == ">=" or not polynomial.subs(vanishing).is_zero()
+
+    def _plain(self, polynomial: Polynomial) -> Form:
+        form = Form.of(self.ring.expanded(polynomial), ">" if self._is_plain(polynomial, ">") else ">=")
+        return form.after(*(self.symbols[x] for x in degrees(polynomial)))
+
+    def _recall(self, polynomial: Polynomial, relation: str) -> Form | None:
+        if self._is_plain(polynomial, ">") and relation != "==":
+            return self._plain(polynomial)
+        text = str(polynomial)
+        known = (self._shown.get((text, each)) for each in (">", ">=", "=="))
+        found = next((form for form in known if form and form.shows(relation)), None)
+        return found or (self._plain(polynomial) if self._is_plain(polynomial, relation) else None)
+
+    def _remember(self, polynomial: Polynomial, form: Form) -> Form:
+        self._shown[str(polynomial), form.relation] = form
+        return form
+
+    def _is_refuted(self, ratio: Ratio, relation: str, sample: bool = True) -> bool:
+        if self._points is None and sample:
+            signs = {x: form.relation for x, form in self.symbols.items()}
+            self._points = points(signs, self.premises, self.pivots)
+        return any(
+            not (below := ratio.bottom(*point)) or not has_sign(ratio.top(*point) / below, relation)
+            for point in self._points or ()
+        )
+
+
+def _difficulty(expansion: Expansion) -> tuple[int, int]:
+    """The number of negative terms that are left to explain, and then the number of all terms."""
+    signs = [
+        [a < 0 for a in p.coeffs()] for c, f in expansion if f.relation != "==" for p in (c.top, c.bottom)
+    ]
+    return sum(min(sum(s), len(s) - sum(s)) for s in signs), sum(map(len, signs))
