@@ -6,7 +6,7 @@ INSTALLED := .venv/installed
 # Notebooks run two at a time, so each gets one thread of linear algebra.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
-.PHONY: book site test test-slow lab sync lint audit bench install clean
+.PHONY: book site test test-slow coq lab sync lint audit bench install clean
 
 book: $(INSTALLED)
 	$(BIN)/epiproof verify --json _build/claims.json --junit _build/claims.xml
@@ -21,6 +21,10 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(ONE_THREAD) $(BIN)/python -m pytest -n2 --dist worksteal -rfEs tests -m "slow and not coq" $(ARGS)
+
+coq: $(INSTALLED)
+	$(BIN)/python tools/compile_theorems.py $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -n2 --dist worksteal -rfEs tests -m coq
 
 lab: $(INSTALLED)
 	$(BIN)/python tools/lab.py $(ARGS)

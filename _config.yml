@@ -53,4 +53,4 @@ sphinx:
     napoleon_attr_annotations: false
     napoleon_use_rtype: false
     html_static_path: [book/_static]
-    html_css_files: [chinese.css]
+    html_css_files: [chinese.css, coq.css]

@@ -15,7 +15,7 @@ jobs:
   check:
     if: github.event_name != 'schedule'
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v6
         with:
@@ -24,7 +24,7 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
-      - name: Lint, build, test, and audit a sample
+      - name: Lint, build, test, compile with Coq, and audit a sample
         run: .ci/run
       - uses: actions/upload-pages-artifact@v5
         with:

@@ -8,18 +8,24 @@ import itertools
 import os
 import signal
 import sys
+import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import metadata
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from epiproof.claims.pages import SUFFIXES, UsageError, find_pages
 from epiproof.companion.new import command as new_command
 from epiproof.companion.running import JOBS, TIMEOUT_SECONDS, preload, use_one_thread
 from epiproof.display import report_command
-from epiproof.errors import CertificateError
+from epiproof.errors import CertificateError, UndecidedError
 from epiproof.files import Output, check_outputs, write_whole
 from epiproof.formatting import counted
+from epiproof.theorems import coqc
+
+if TYPE_CHECKING:
+    from epiproof.theorems.result import Theorem
 
 _JSON_START = rb'\s*\{\s*"format":\s*\d+,\s*"claims":'
 _JUNIT_START = rb'<\?xml[^>]*>\s*<testsuites name="epiproof"'
@@ -102,9 +108,11 @@ def _parser() -> argparse.ArgumentParser:
         "check",
         help="check certificates of theorems, with no search",
         description="Check certificates of theorems, with no search, and print what each one shows.",
-        epilog="Exit status: 0 when all are accepted; 1 when one is rejected; 2 for a wrong call.",
+        epilog="Exit status: 0 when all are accepted; 1 when one is rejected, or with --coq lies outside the export; "
+        "2 for a wrong call, or if Coq is needed and missing.",
     )
     check.add_argument("files", nargs="+", type=Path, metavar="FILE", help="a certificate, as JSON")
+    check.add_argument("--coq", action="store_true", help="Coq must also accept each theorem")
     report = commands.add_parser(
         "report",
         help="analyse a model given in SBML or in plain text",
@@ -166,13 +174,15 @@ def _audit(options: argparse.Namespace) -> int:
     return 0 if audit(options.paths, options.terms, options.sample, options.seed, options.jobs) else 1
 
 
-def _check(files: Sequence[Path]) -> int:
+def _check(files: Sequence[Path], with_coq: bool) -> int:
     from epiproof.theorems.result import check
     from epiproof.theorems.text.document import unmarked
 
     for file in files:
         if not file.is_file():
             raise UsageError(f"{file} is not a file. Name a certificate, saved as JSON.")
+    if with_coq:
+        coqc.require()
     status = 0
     for file in files:
         try:
@@ -185,7 +195,23 @@ def _check(files: Sequence[Path]) -> int:
         print(f"{file}: accepted. {theorem.answer.capitalize()}: {unmarked(theorem.statement)}")
         for state in model["states"]:
             print(f"    {state}' = {' '.join(model['equations'][state].split())}")
+        if with_coq and not _coq_accepts(file, theorem):
+            status = 1
     return status
+
+
+def _coq_accepts(file: Path, theorem: Theorem) -> bool:
+    _flush_output()  # Coq takes a while.
+    try:
+        statement = coqc.check(theorem.coq)
+    except UndecidedError as error:
+        print(f"{file}: not checked by Coq. {error}")
+        return False
+    except CertificateError as error:
+        print(f"{file}: rejected by Coq. {error}")
+        return False
+    print(f"{file}: Coq accepts this statement.\n{textwrap.indent(statement, '    ')}")
+    return True
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -196,7 +222,7 @@ def _run(options: argparse.Namespace) -> int:
     if options.command == "audit":
         return _audit(options)
     if options.command == "check":
-        return _check(options.files)
+        return _check(options.files, options.coq)
     return _verify(options) if options.command == "verify" else new_command.run(options)
 
 

@@ -33,7 +33,7 @@ def test_ci_runs_the_two_commands_and_the_plain_ones_match_them():
     made, plain, _ = blocks("sh")
     ci, makefile = ((ROOT / name).read_text("utf-8") for name in (".ci/run", "Makefile"))
     assert re.findall(r"^make (\w+)", made, re.MULTILINE) == ["book", "test"]
-    assert "\nmake book" in ci and "\nmake test " in ci and "\nmake test-slow" in ci
+    assert "\nmake book" in ci and "\nmake test " in ci and "\nmake test-slow" in ci and "\nmake coq\n" in ci
     assert re.search(r"^pytest (.*)", plain, re.MULTILINE)[1] in makefile
 
 

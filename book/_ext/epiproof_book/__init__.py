@@ -1,4 +1,4 @@
-"""What this book adds to the package's extension: the Chinese summaries, the API, the checker's size and Binder."""
+"""What this book adds to the extension: Chinese summaries, Coq's marks, the API, the checker's size and Binder."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from sphinx.config import Config
 from epiproof.companion.extension.directives import directive
 from epiproof.companion.extension.plain import TRANSLATIONS
 
-from . import chinese, docstrings, trusted
+from . import chinese, coq, docstrings, trusted
 
 LAB_FOLDER = "_build/lab"
 """Where ``make lab`` and Binder keep the readers' notebooks."""
@@ -34,6 +34,7 @@ def add_binder_button(app: Sphinx, config: Config) -> None:
 
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", add_binder_button, priority=200)
+    app.connect("env-before-read-docs", coq.prepare)
     app.connect("doctree-read", chinese.mark_language)
     app.connect("html-page-context", chinese.add_buttons)
-    return {"parallel_read_safe": True}
+    return {"parallel_read_safe": True, "parallel_write_safe": False}

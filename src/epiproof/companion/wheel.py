@@ -24,6 +24,7 @@ SUFFIXES = (
     ".yml",
     ".toml",
     ".txt",
+    ".v",
 )
 """The endings of the package's own files: its modules, and the package data of pyproject.toml."""
 _TAG = "py3-none-any"
