@@ -51,8 +51,7 @@ class Facts:
 
     def assume(self, expr: sp.Expr, relation: str) -> None:
         """Record that Coq's context has this claim, just as ``syntax.claim`` writes it."""
-        if (text := claim(expr, relation)) not in self._claims:
-            self._claims.add(text)
+        self._claims.add(claim(expr, relation))
         if self._known.get(expr) != relation:
             self._pending.append((expr, relation))
         if relation != ">=" or expr not in self._known:
@@ -89,7 +88,7 @@ class Facts:
     def eliminate(self, expr: sp.Expr, among: Sequence[sp.Symbol]) -> sp.Symbol | None:
         """From now on let ``expr == 0`` determine the first possible symbol of ``among``, and return that."""
         proof, search = self._proof(expr, "==", None), self._search
-        search.begin()
+        search.allow()
         rest, zero = search.reduced(search.ring.ratio(expr), sign=-1)
         if equation := search.cleared(rest, proof + zero):
             for symbol in among:
@@ -132,7 +131,6 @@ class Facts:
         if (expr, relation) not in self._proofs:
             self._learn()
             defined = self._denominators(expr)
-            self._search.begin()
             form = self._as_written(expr, relation) or (
                 hint is not None and self._by_hint(expr, relation, hint)
             )
@@ -150,7 +148,7 @@ class Facts:
 
     def _by_hint(self, expr: sp.Expr, relation: str, hint: sp.Expr) -> Form | None:
         defined = self._denominators(hint)
-        zero = self._search.sign(self._search.ring.ratio(expr - hint), "==")
+        zero = self._search.prove(self._search.ring.ratio(expr - hint), "==")
         form = zero and self._by_parts(hint, relation, first=True)
         return zero and form and (form + zero).after(defined)
 
@@ -158,14 +156,12 @@ class Facts:
         """The sign of ``expr`` as a whole, or of its terms or factors, which come ``first`` in a hint."""
         if form := self._as_written(expr, relation):
             return form
-        self._search.begin()
-        if not first and (form := self._search.sign(self._search.ring.ratio(expr), relation)):
+        if not first and (form := self._search.prove(self._search.ring.ratio(expr), relation)):
             return form
         form = (
             self._by_terms(expr, relation, first) if expr.is_Add else self._by_factors(expr, relation, first)
         )
-        self._search.begin()
-        return form or (self._search.sign(self._search.ring.ratio(expr), relation) if first else None)
+        return form or (self._search.prove(self._search.ring.ratio(expr), relation) if first else None)
 
     def _by_terms(self, expr: sp.Expr, relation: str, first: bool) -> Form | None:
         terms = []
@@ -192,7 +188,7 @@ class Facts:
 
     def _zero(self, expr: sp.Expr, hint: sp.Expr | None) -> Form | None:
         """``expr`` is a combination of the equations, or neither it nor its opposite is negative."""
-        if form := self._search.sign(self._search.ring.ratio(expr), "=="):
+        if form := self._search.prove(self._search.ring.ratio(expr), "=="):
             return form
         hints = [] if hint is None else [hint, -hint]
         sums = [known for known, relation in self._known.items() if relation == "==" and known.is_Add]
@@ -211,32 +207,19 @@ class Facts:
 
     def _denominators(self, expr: sp.Expr) -> Form:
         """The lemmas that give a sign to each denominator, as it is written and as ``field`` clears it."""
-        lemmas = ONE
-        bases = {power.base for power in expr.atoms(sp.Pow) if power.exp.is_negative}
-        for base in sp.ordered(bases):
-            polynomial = (
-                {e: sign for e, sign in self._known.items() if e.is_Symbol}
-                if _has_fraction(base)
-                else self._known
-            )
-            if plain_sign(base, polynomial) == ">":
+        lemmas, symbols = ONE, {known: sign for known, sign in self._known.items() if known.is_Symbol}
+        for base in sp.ordered({power.base for power in expr.atoms(sp.Pow) if power.exp.is_negative}):
+            if plain_sign(base, symbols) == ">":
                 continue
             for each in dict.fromkeys([base, _cleared(base)[0]]):
-                self._search.begin()
                 ratio = self._search.ring.ratio(each)
                 found = (
-                    form.stated(side)
+                    form.stated(side, "positivity" if plain_sign(side, self._known) == ">" else None)
                     for side, value in ((each, ratio), (-each, -ratio))
-                    if (form := self._as_written(side, ">") or self._search.sign(value, ">"))
+                    if (form := self._as_written(side, ">") or self._search.prove(value, ">"))
                 )
                 lemmas = require(next(found, None), "the denominator {} is not zero", base).after(lemmas)
         return ONE.after(lemmas)
-
-
-def _has_fraction(expr: sp.Expr) -> bool:
-    return any(power.exp.is_negative for power in expr.atoms(sp.Pow)) or any(
-        number.q > 1 for number in expr.atoms(sp.Rational)
-    )
 
 
 def _cleared(expr: sp.Expr) -> tuple[sp.Expr, Counter[sp.Expr]]:

@@ -59,7 +59,7 @@ class Form:
         return Form(text, self.relation, level=PRODUCT).after(self, other)
 
     def __pow__(self, n: int) -> Form:
-        if n < 2 or self.relation == "==":
+        if n < 2:
             return self if n else ONE
         return replace(self, text=f"{self.within(ATOM)} ^ {n}", level=PRODUCT)
 
@@ -86,7 +86,8 @@ def total(forms: Iterable[Form]) -> Form:
 
 def plain_sign(expr: sp.Expr, known: Mapping[sp.Expr, str]) -> str | None:
     """``>`` or ``>=`` if ``positivity`` shows that of ``expr``, given the signs of the ``known`` expressions."""
-    if known.get(expr) == ">":
+    assumed = known.get(expr) if expr.is_Symbol or expr.is_Add else None
+    if assumed == ">":
         return ">"
     signs: list[str | None] = [None]
     if expr.is_Rational:
@@ -97,5 +98,5 @@ def plain_sign(expr: sp.Expr, known: Mapping[sp.Expr, str]) -> str | None:
         sign = plain_sign(expr.base, known)
         signs = [sign if sign == ">" else None if expr.exp < 0 else ">=" if expr.exp.is_even else sign]
     if None in signs:
-        return ">=" if expr in known and (expr.is_Symbol or expr.is_Add) else None
+        return assumed and ">="
     return ">" if (">" in signs if expr.is_Add else ">=" not in signs) else ">="

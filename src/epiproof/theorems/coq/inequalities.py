@@ -10,18 +10,20 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
-from epiproof.checker.algebra import Polynomial, Ratio, by_powers, irreducibles, rational
-from epiproof.theorems.coq.forms import ONE, PRODUCT, ZERO, Form, total
+from epiproof.checker.algebra import Polynomial, Ratio, by_powers, rational
+from epiproof.theorems.coq.forms import ONE, ZERO, Form, total
 from epiproof.theorems.coq.polynomials import Premise, Ring, bernstein, degrees, has_sign, points, taylor
 
-MAX_WORK = 1500
-"""The most expansions that are tried for one question."""
-MAX_DEPTH = 8
+MAX_WORK = 4000
+"""The work for one question. Each expansion counts for one, and a long one for more."""
+MAX_TERMS = 100_000
+"""An expansion is not tried if it could have more terms."""
+DEPTHS = (1, 2, 3, 5, 8)
+"""How deeply expansions are nested, in successive attempts. Shallow proofs are the short ones."""
 
 Expansion = list[tuple[Ratio, Form]]
 """A sum of coefficients, each times a form."""
@@ -39,63 +41,68 @@ class Search:
         """The equation for each eliminated variable. No premise and no later equation has that variable."""
         self._shown: dict[tuple[str, str], Form] = {}
         self._points: list[list[Any]] | None = None
-        self.begin()
+        self._work, self._depth = 0, 0
+        self._failed: dict[tuple[str, str], int] = {}
+        """The depth at which the search for each claim of this question began."""
 
     def copy(self) -> Search:
         other = copy.copy(self)
         other.symbols, other.premises = dict(self.symbols), list(self.premises)
         other.pivots, other._shown = dict(self.pivots), dict(self._shown)
-        other.begin()
         return other
 
-    def begin(self) -> None:
-        """Allow the work of one more question."""
-        self._work, self._depth = MAX_WORK, 0
-        self._tried: set[tuple[str, str]] = set()
+    def prove(self, ratio: Ratio, relation: str) -> Form | None:
+        """A form of ``ratio`` that shows the relation."""
+        self._work = MAX_WORK
+        for depth in DEPTHS:
+            self._depth, self._failed = depth, {}
+            if form := self._sign(ratio, relation):
+                return form
+        return None
+
+    def allow(self) -> None:
+        """Allow a short search for the signs of factors."""
+        self._work, self._depth, self._failed = MAX_WORK // 10, 3, {}
 
     def learn(self, ratio: Ratio, form: Form) -> None:
         """Take ``ratio``, which is equal to ``form``, as a premise."""
-        self.begin()
-        if premise := self.cleared(ratio, form):
-            self._remember(premise.polynomial, premise.form)
-            if premise.form.relation != "==" and premise.polynomial.is_one() is False:
-                self._learn_symbol(premise)
-            if self.pivots.keys() & degrees(premise.polynomial):
-                rest, zero = self.reduced(Ratio.of(premise.polynomial), sign=-1)
-                self.learn(rest, premise.form + zero)
-            elif not self._is_plain(premise.polynomial, premise.form.relation) and all(
-                (p.polynomial, p.form.relation) != (premise.polynomial, premise.form.relation)
-                for p in self.premises
-            ):
-                self.premises.append(premise)
+        if not (premise := self.cleared(ratio, form)):
+            return
+        polynomial, form, _ = premise
+        self._remember(polynomial, form)
+        is_news = not self._is_plain(polynomial, form.relation)
+        for x in premise.linear:
+            if is_news and form.relation != "==" and polynomial == self.ring.ring.gen(x):
+                self.symbols[x], self._points, is_news = form, None, False
+        if self.pivots.keys() & degrees(polynomial):
+            self._learn_reduced(premise)
+        elif is_news and not any(p[0] == polynomial and p.form.shows(form.relation) for p in self.premises):
+            self.premises.append(premise)
             self._points = None
 
-    def _learn_symbol(self, premise: Premise) -> None:
-        for x in premise.linear:
-            is_news = x not in self.symbols or not self.symbols[x].shows(premise.form.relation)
-            if is_news and premise.polynomial == self.ring.ring.gen(x):
-                self.symbols[x] = premise.form
+    def _learn_reduced(self, premise: Premise) -> None:
+        rest, zero = self.reduced(Ratio.of(premise.polynomial), sign=-1)
+        if not self.pivots.keys() & degrees(rest.top):
+            self.learn(rest, premise.form + zero)
 
     def cleared(self, ratio: Ratio, form: Form) -> Premise | None:
         """What ``form`` says of the factors of ``ratio`` whose sign is not known, if there are any."""
-        factors = sorted(irreducibles(ratio.top)[1], key=lambda pair: len(pair[0])) if ratio else []
-        unknown = [(f, n) for f, n in factors if not self._is_plain(f, ">")]
+        self.allow()
+        unknown = [(f, n) for f, n in self.ring.factors(ratio.top)[1] if not self._is_plain(f, ">")]
         kept: list[tuple[Polynomial, int]] = []
         for k, (f, n) in enumerate(unknown, 1):
-            if (k == len(unknown) and not kept) or not self.signed(f, ">"):
+            if (k == len(unknown) and not kept) or not self._signed(f, ">"):
                 kept.append((f, n))
         if not kept:
             return None
         if form.relation == "==":
-            core, power = math.prod(f for f, _ in kept), int(max(n for _, n in kept))
-            zero = self._multiple(
-                Ratio.of(core**power) / ratio, form if form.level > PRODUCT else self._state(ratio, form)
-            )
+            core, power = math.prod(f for f, _ in kept), max(n for _, n in kept)
+            zero = self._multiple(Ratio.of(core**power) / ratio, form)
             tactic = f"apply (zero_of_power {power}); {zero.tactic}" if zero and power > 1 else None
             return zero and Premise.of(core, zero.stated(self.ring.expanded(core), tactic))
         core = math.prod(f**n for f, n in kept)
         for side in (core, -core):
-            if scale := self.sign(Ratio.of(side) / ratio, ">"):
+            if scale := self._sign(Ratio.of(side) / ratio, ">"):
                 return Premise.of(side, (form * scale).stated(self.ring.expanded(side)))
         return None
 
@@ -106,12 +113,9 @@ class Search:
         self.premises = [p for p in self.premises if x not in degrees(p.polynomial)]
         if x in self.symbols:
             old.insert(0, Premise.of(self.ring.ring.gen(x), self.symbols[x]))
-        self._points = []
-        for premise in old:
-            self.begin()
-            rest, zero = self.reduced(Ratio.of(premise.polynomial), sign=-1)
-            self.learn(rest, premise.form + zero)
         self._points = None
+        for premise in old:
+            self._learn_reduced(premise)
 
     def reduced(self, ratio: Ratio, sign: int = 1) -> tuple[Ratio, Form]:
         """``ratio`` without eliminated variables in its numerator, and ``sign`` times the difference."""
@@ -124,8 +128,7 @@ class Search:
                     ratio, zero = rest, zero + multiple
         return ratio, zero
 
-    def sign(self, ratio: Ratio, relation: str) -> Form | None:
-        """A form of ``ratio`` that shows the relation."""
+    def _sign(self, ratio: Ratio, relation: str) -> Form | None:
         if not ratio:
             return ZERO if relation != ">" else None
         if not (below := self.divisor(ratio.bottom)):
@@ -137,16 +140,16 @@ class Search:
 
     def divisor(self, polynomial: Polynomial) -> tuple[Any, Form] | None:
         """A number, and a positive form of ``polynomial`` times it by which one may divide."""
-        constant, factors = irreducibles(polynomial)
+        constant, factors = self.ring.factors(polynomial)
         number, form = 1 / constant, ONE
         for f, n in factors:
-            if not (found := self.signed(f, ">")):
+            if not (found := self._signed(f, ">")):
                 return None
             short = self._remember(found[0] * f, found[1].stated(self.ring.expanded(found[0] * f)))
-            number, form = number * found[0] ** n, form * short ** int(n)
+            number, form = number * found[0] ** n, form * short**n
         return number, form
 
-    def signed(self, polynomial: Polynomial, relation: str) -> tuple[int, Form] | None:
+    def _signed(self, polynomial: Polynomial, relation: str) -> tuple[int, Form] | None:
         """1 or -1, and a form that shows the relation for ``polynomial`` times it."""
         for find in (self._recall, self._polynomial):
             for sign in (1, -1):
@@ -155,46 +158,36 @@ class Search:
         return None
 
     def _by_factors(self, polynomial: Polynomial, relation: str) -> Form | None:
-        if self._is_plain(polynomial, relation) and len(polynomial) == 1:
-            return None
-        constant, factors = irreducibles(polynomial)
-        if self._is_refuted(Ratio.of(polynomial), relation, sample=False):
-            return None
-        form = ONE
-        for f, n in sorted(factors, key=lambda pair: len(pair[0])):
+        (constant, factors), form = self.ring.factors(polynomial), ONE
+        for f, n in factors:
             if n % 2 == 0 and relation == ">=" and not self._recall(f, ">"):
-                form *= Form.of(self.ring.expanded(f), ">=") ** int(n)
-            elif found := self.signed(f, relation):
-                constant, form = constant * found[0] ** n, form * found[1] ** int(n)
+                form *= Form.of(self.ring.expanded(f), ">=") ** n
+            elif found := self._signed(f, relation):
+                constant, form = constant * found[0] ** n, form * found[1] ** n
             else:
                 return None
         return Form.of(rational(constant), ">") * form if constant > 0 else None
 
     def _polynomial(self, polynomial: Polynomial, relation: str) -> Form | None:
         key = (str(polynomial), relation)
-        if (form := self._recall(polynomial, relation)) or key in self._tried or self._depth >= MAX_DEPTH:
+        if (form := self._recall(polynomial, relation)) or self._failed.get(key, 0) >= self._depth:
             return form
-        if polynomial.is_constant() or (
-            relation != "==" and self._is_refuted(Ratio.of(polynomial), relation)
-        ):
+        if polynomial.is_constant() or self._work < 0 or self._is_refuted(Ratio.of(polynomial), relation):
             return None
-        self._tried.add(key)
-        self._depth += 1
+        self._failed[key] = self._depth
+        self._depth -= 1
         form = self._by_covering(polynomial) if relation == ">" else None
         form = form or self._by_expansion(polynomial, relation)
-        self._depth -= 1
+        self._depth += 1
         return form and self._remember(polynomial, form)
 
     def _by_expansion(self, polynomial: Polynomial, relation: str) -> Form | None:
         rest, zero = self.reduced(Ratio.of(polynomial))
         if zero != ZERO:
-            return (form := self.sign(rest, relation)) and form + zero
-        if self._is_refuted(rest, relation):
-            return None
-        weak = relation.replace(">=", ">").replace(">", ">=")
-        hopeful = []
+            return (form := self._sign(rest, relation)) and form + zero
+        weak, hopeful = "==" if relation == "==" else ">=", []
         for expansion in self._expansions(polynomial, relation):
-            self._work -= 1
+            self._work -= 1 + sum(len(c.top) for c, _ in expansion) // 20
             if self._work < 0:
                 return None
             if not any(self._is_refuted(c, weak) for c, form in expansion if form.relation != "=="):
@@ -211,6 +204,8 @@ class Search:
             if s.relation == "==" and not polynomial % premise.polynomial:
                 yield [(Ratio.of(polynomial / premise.polynomial), s)]
             for x in (x for x in premise.linear if x in present):
+                if len(polynomial) * len(premise.polynomial) ** present[x] > MAX_TERMS:
+                    continue
                 if s.relation == "==":
                     rest = Ratio.of(polynomial).replace(x, premise.root(x))
                     yield [(rest, ONE), ((Ratio.of(polynomial) - rest) / Ratio.of(premise.polynomial), s)]
@@ -229,12 +224,12 @@ class Search:
             if form.relation == "==":
                 term = self._multiple(c, form)
             else:
-                term = (found := self.sign(c, "==" if relation == "==" else ">=")) and found * form
+                term = (found := self._sign(c, "==" if relation == "==" else ">=")) and found * form
             if not term:
                 return None
             terms.append(term)
         for k, (c, form) in enumerate(expansion):
-            if not total(terms).shows(relation) and form.relation == ">" and (found := self.sign(c, ">")):
+            if not total(terms).shows(relation) and form.relation == ">" and (found := self._sign(c, ">")):
                 terms[k] = found * form
         return total(terms) if total(terms).shows(relation) else None
 
@@ -267,17 +262,8 @@ class Search:
         """``ratio`` times an expression that Coq knows to be zero."""
         if not (below := self.divisor(ratio.bottom)):
             return None
-        above = self.ring.factored(Ratio.of(ratio.top * below[0]))
+        above = self.ring.product(ratio.top * below[0])
         return Form.of(above, ">") / below[1] * zero
-
-    def _state(self, ratio: Ratio, form: Form) -> Form:
-        """A form that is zero as one expression, with a lemma that says so."""
-        return replace(
-            form,
-            text=f"({form.text})",
-            level=PRODUCT + 1,
-            lemmas=(*form.lemmas, (f"{form.text} = 0", "vanishing")),
-        )
 
     def _terms(self, polynomial: Polynomial) -> list[Polynomial]:
         return [self.ring.ring.from_dict({powers: c}) for powers, c in polynomial.terms()]
@@ -310,13 +296,13 @@ class Search:
         self._shown[str(polynomial), form.relation] = form
         return form
 
-    def _is_refuted(self, ratio: Ratio, relation: str, sample: bool = True) -> bool:
-        if self._points is None and sample:
+    def _is_refuted(self, ratio: Ratio, relation: str) -> bool:
+        if self._points is None:
             signs = {x: form.relation for x, form in self.symbols.items()}
             self._points = points(signs, self.premises, self.pivots)
         return any(
             not (below := ratio.bottom(*point)) or not has_sign(ratio.top(*point) / below, relation)
-            for point in self._points or ()
+            for point in self._points
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import flint
 import sympy as sp
 
-from epiproof.checker.algebra import Field, Polynomial, Ratio, by_powers
+from epiproof.checker.algebra import Field, Polynomial, Ratio, by_powers, irreducibles, rational
 from epiproof.checker.obligations import require
 from epiproof.theorems.coq.forms import Form
 
@@ -28,6 +28,7 @@ class Ring(Field):
     def __init__(self) -> None:
         super().__init__([])
         self.ring = flint.fmpq_mpoly_ctx.get(("v", MAX_SYMBOLS), "lex")
+        self._factors: dict[str, tuple[Any, list[tuple[Polynomial, int]]]] = {}
 
     def ratio(self, expr: sp.Expr) -> Ratio:
         if expr not in self._known and expr.is_Symbol:
@@ -39,6 +40,21 @@ class Ring(Field):
     def index(self, symbol: sp.Symbol) -> int:
         self.ratio(symbol)
         return self.variables.index(symbol)
+
+    def factors(self, polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
+        """A number, and the irreducible factors with their powers, short ones first."""
+        if (key := str(polynomial)) not in self._factors:
+            # Factoring is much faster in a ring without unused variables.
+            names = [self.ring.name(x) for x in degrees(polynomial) or [0]]
+            number, found = irreducibles(polynomial.project_to_context(self.ring.get(names, "lex")))
+            pairs = [(f.project_to_context(self.ring), int(n)) for f, n in found]
+            self._factors[key] = number, sorted(pairs, key=lambda pair: (len(pair[0]), str(pair[0])))
+        return self._factors[key]
+
+    def product(self, polynomial: Polynomial) -> sp.Expr:
+        """A polynomial as a SymPy product."""
+        number, found = self.factors(polynomial)
+        return sp.Mul(rational(number), *(self.expanded(f) ** n for f, n in found))
 
 
 class Premise(NamedTuple):

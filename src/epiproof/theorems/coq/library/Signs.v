@@ -29,7 +29,10 @@ Proof. lra. Qed.
 
 (** A number is zero if a power of it is. *)
 Lemma zero_of_power k a : a ^ k = 0 -> a = 0.
-Proof. intros Power. destruct (Req_dec a 0) as [Zero | Other]; [easy | now apply (pow_nonzero a k) in Other]. Qed.
+Proof.
+  intros Vanishes. destruct (Req_dec a 0) as [Zero | Other]; [exact Zero |].
+  now apply (pow_nonzero a k) in Other.
+Qed.
 
 (** A number is zero if neither it nor its opposite is negative. *)
 Lemma zero_of_signs a : 0 <= a -> 0 <= - a -> a = 0.
@@ -47,6 +50,7 @@ Ltac vanishing :=
     | ?a * ?b => first [refine (Rmult_eq_0_compat_l a b _); vanishing
                        | refine (Rmult_eq_0_compat_r a b _); vanishing]
     | ?a / ?b => refine (quotient_zero a b _); vanishing
+    | ?a ^ S ?k => refine (Rmult_eq_0_compat_r a (a ^ k) _); vanishing
     end]
   end.
 
@@ -67,7 +71,7 @@ Ltac positivity :=
     lazymatch e with
     | 0 => exact (Rle_refl 0)
     | ?a + ?b => refine (Rplus_le_le_0_compat a b _ _); positivity
-    | ?a * ?b => first [refine (zero_nonnegative e (Rmult_eq_0_compat_l a b _)); assumed (b = 0)
+    | ?a * ?b => first [refine (zero_nonnegative e (Rmult_eq_0_compat_l a b _)); vanishing
                        | refine (Rmult_le_pos a b _ _); positivity]
     | ?a / ?b => refine (Rdiv_le_0_compat a b _ _); positivity
     | ?a ^ ?k => first [exact (even_power_nonnegative a k eq_refl) | refine (pow_le a k _); positivity]
@@ -106,7 +110,7 @@ Ltac identity :=
 (** Prove [0 < e], [0 <= e] or [e = 0], where [e] is equal to [m], and [m] has that sign by its form. *)
 Ltac by_form m :=
   lazymatch goal with
-  | |- 0 < ?e => refine (eq_ind_r (x := m) (y := e) (fun a => 0 < a) _ _); cbv beta; [positivity | identity]
-  | |- 0 <= ?e => refine (eq_ind_r (x := m) (y := e) (fun a => 0 <= a) _ _); cbv beta; [positivity | identity]
+  | |- 0 < ?e => refine (Rlt_le_trans 0 m e _ (Req_le_sym m e _)); [positivity | identity]
+  | |- 0 <= ?e => refine (Rle_trans 0 m e _ (Req_le_sym m e _)); [positivity | identity]
   | |- ?e = _ => refine (@eq_trans R e m 0 _ _); [identity | vanishing]
   end.
