@@ -108,6 +108,19 @@ def test_a_mark_says_when_the_initial_conditions_are_positive(articles):
     assert says_so("new.relapse.endemic-stability") and not says_so("hospital.thm1")
 
 
+@pytest.mark.parametrize(
+    ("initial", "words"),
+    [
+        ("0 <= S 0 /\\ 0 <= I 0", ""),
+        ("0 < S 0 /\\\n  0 < I 0", ", for positive initial conditions only"),
+        ("0 < S 0 /\\ 0 <= I 0", ", only for initial conditions with S(0) &gt; 0"),
+        ("0 <= S 0 /\\ 0 <= I 0 /\\ 0 < S 0 + I 0", ", only for initial conditions with S(0) + I(0) &gt; 0"),
+    ],
+)
+def test_a_mark_names_just_what_must_be_positive(initial, words):
+    assert marks.restriction(f"0 < a -> let is_solution S I := True /\\ {initial} in True", 2) == words
+
+
 def test_neither_copied_text_nor_a_readers_notebook_has_a_mark(articles):
     for page in REQUIRED.values():
         assert not [b for b in articles[page].select("[data-latex]") if "accepts th" in b["data-latex"]]

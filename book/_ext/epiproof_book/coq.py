@@ -39,7 +39,8 @@ LIST = "book/coq.json"
 FOLDER = "coq"
 LESSON = "book/methods/coq"
 _BADGE = '<span class="ep-coq-badge">Coq</span>'
-_POSITIVE_AT_ZERO = re.compile(r"\b0 < [\w']+ 0\b")
+_POSITIVE_AT_ZERO = re.compile(r"(?<=/\\ )0 < ([\w']+ 0(?: \+ [\w']+ 0)*)(?= /\\| in\b)")
+"""A clause which says that a state, or a sum of states, is positive at time 0."""
 
 
 def digest(text: str) -> str:
@@ -151,11 +152,20 @@ def _claims(book: Book) -> Iterator[tuple[Record, list[str]]]:
 
 def _summary(data: dict[str, Any], statement: str, claim: Record | None) -> str:
     """The sentence that the badge begins. It claims no more than what Coq accepts."""
-    limit = ", for positive initial conditions only" if _POSITIVE_AT_ZERO.search(statement) else ""
+    limit = restriction(statement, len(data["model"]["states"]))
     if claim is None:
         return f"accepts this theorem in the form below{limit}."
     rest = "the claim as printed" if claim["verdict"] in FAILING else "the rest of the claim"
     return f"accepts the theorem “{escape(data['name'])}” among the checks{limit}. It has not checked {rest}."
+
+
+def restriction(statement: str, states: int) -> str:
+    """What a statement about so many states asks of the initial condition, beyond that it is non-negative."""
+    positive = list(dict.fromkeys(_POSITIVE_AT_ZERO.findall(" ".join(statement.split()))))
+    if sum("+" not in each for each in positive) == states:
+        return ", for positive initial conditions only"
+    conditions = " and ".join(f"{each.replace(' 0', '(0)')} > 0" for each in positive)
+    return escape(f", only for initial conditions with {conditions}") if positive else ""
 
 
 def _lines(statement: str) -> str:
