@@ -113,3 +113,35 @@ def test_a_sign_that_does_not_follow_is_refused_and_nothing_is_written(assumed, 
 def test_coq_accepts_each_proof(tmp_path):
     result = compiled(tmp_path, "".join(goal(*case, method) for case in TRUE for method in ("show", "close")))
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.coq
+def test_coq_rejects_a_proof_without_its_hypothesis(tmp_path):
+    text = goal("1 - p > 0", "a/(1 - p) - a > 0", "close")
+    result = compiled(tmp_path, text.replace("0 < 1 - p -> ", "", 1))
+    assert "Error" in result.stderr
+
+
+def test_a_sub_proof_changes_nothing_outside():
+    facts, _ = context("")
+    inner = facts.inner()
+    inner.assume(*read("1 - p > 0")[:2])
+    inner.show(*read("a - a*p > 0")[:2])
+    assert inner.lines
+    assert not facts.lines
+    assert not facts.holds(*read("a - a*p > 0")[:2])
+
+
+def test_a_symbol_is_eliminated_only_by_a_coefficient_that_is_not_zero():
+    facts, _ = context("x*u - a*v**2 + b*y == 0")
+    equation, (u, v, y) = read("x*u - a*v**2 + b*y == 0")[0], sp.symbols("u v y")
+    assert facts.eliminate(equation, [u, v]) is None
+    assert facts.eliminate(equation, [u, v, y]) == y
+    assert facts.reduced(equation) == 0
+
+
+def test_a_hint_must_equal_the_expression():
+    facts, _ = context("")
+    u, v = sp.symbols("u v")
+    assert not facts.holds(u**2 - 3 * u * v + v**2, ">=", (u - v) ** 2)
+    assert facts.holds(2 * u**2 - 2 * u * v + v**2, ">=", (u - v) ** 2 + u**2)

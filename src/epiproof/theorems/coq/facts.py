@@ -14,13 +14,15 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from epiproof.checker.algebra import Ratio
 from epiproof.checker.obligations import Unshown, require
 from epiproof.errors import UndecidedError
 from epiproof.theorems.coq.forms import ONE, ZERO, Form, plain_sign, total
 from epiproof.theorems.coq.inequalities import Search
+from epiproof.theorems.coq.polynomials import TOO_LONG
 from epiproof.theorems.coq.syntax import claim
 
+MAX_CHARACTERS = 80_000
+"""The longest proof of one claim."""
 WORDS = {">": "positive", ">=": "non-negative", "==": "zero"}
 
 
@@ -66,7 +68,7 @@ class Facts:
         """Whether :meth:`show` would succeed."""
         try:
             self._proof(expr, relation, form)
-        except UndecidedError:
+        except Unshown:
             return False
         return True
 
@@ -87,16 +89,10 @@ class Facts:
 
     def eliminate(self, expr: sp.Expr, among: Sequence[sp.Symbol]) -> sp.Symbol | None:
         """From now on let ``expr == 0`` determine the first possible symbol of ``among``, and return that."""
-        proof, search = self._proof(expr, "==", None), self._search
-        search.allow()
-        rest, zero = search.reduced(search.ring.ratio(expr), sign=-1)
-        if equation := search.cleared(rest, proof + zero):
-            for symbol in among:
-                x = search.ring.index(symbol)
-                if x in equation.linear and search.divisor(equation.linear[x][1]):
-                    search.eliminate(x, equation)
-                    return symbol
-        return None
+        proof, ring = self._proof(expr, "==", None), self._search.ring
+        self._learn()
+        x = self._search.eliminate(ring.ratio(expr), proof, list(map(ring.index, among)))
+        return None if x is None else ring.variables[x]
 
     def reduced(self, expr: sp.Expr) -> sp.Expr:
         """``expr``, factored, with the eliminated symbols replaced by their values."""
@@ -122,25 +118,34 @@ class Facts:
         for expr, relation in sorted(pending, key=lambda fact: (fact[1] == "==", len(fact[0].free_symbols))):
             try:
                 form = Form.of(expr, relation).after(self._denominators(expr))
-            except Unshown:
-                self._pending.append((expr, relation))
-            else:
                 self._search.learn(self._search.ring.ratio(expr), form)
+            except UndecidedError:
+                self._pending.append((expr, relation))
 
     def _proof(self, expr: sp.Expr, relation: str, hint: sp.Expr | None) -> Form:
         if (expr, relation) not in self._proofs:
             self._learn()
-            defined = self._denominators(expr)
-            form = self._as_written(expr, relation) or (
-                hint is not None and self._by_hint(expr, relation, hint)
+            try:
+                defined = self._denominators(expr)
+                form = require(self._find(expr, relation, hint), f"{{}} is {WORDS[relation]}", expr)
+            except Unshown:
+                raise
+            except UndecidedError:
+                raise Unshown(TOO_LONG) from None
+            texts = (
+                form.text,
+                *(text for lemma in form.lemmas for text in lemma if lemma[0] not in self._claims),
             )
-            form = (
-                form or self._by_parts(expr, relation) if relation != "==" else form or self._zero(expr, hint)
-            )
-            self._proofs[expr, relation] = require(form or None, f"{{}} is {WORDS[relation]}", expr).after(
-                defined
-            )
+            require(sum(map(len, texts)) <= MAX_CHARACTERS, TOO_LONG)
+            self._proofs[expr, relation] = form.after(defined)
         return self._proofs[expr, relation]
+
+    def _find(self, expr: sp.Expr, relation: str, hint: sp.Expr | None) -> Form | None:
+        if form := self._as_written(expr, relation):
+            return form
+        if hint is not None and (form := self._by_hint(expr, relation, hint)):
+            return form
+        return self._zero(expr, hint) if relation == "==" else self._by_parts(expr, relation)
 
     def _as_written(self, expr: sp.Expr, relation: str) -> Form | None:
         signs = (plain_sign(expr, self._known), self._known.get(expr))

@@ -9,19 +9,36 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
-import sympy as sp
-
 from epiproof.checker.algebra import Polynomial, Ratio, by_powers, rational
+from epiproof.checker.obligations import require
+from epiproof.errors import UndecidedError
 from epiproof.theorems.coq.forms import ONE, ZERO, Form, total
-from epiproof.theorems.coq.polynomials import Premise, Ring, bernstein, degrees, has_sign, points, taylor
+from epiproof.theorems.coq.polynomials import (
+    MAX_TERMS,
+    TOO_LONG,
+    Premise,
+    Ring,
+    bernstein,
+    degrees,
+    divided,
+    growth,
+    has_sign,
+    points,
+    taylor,
+)
 
 MAX_WORK = 4000
 """The work for one question. Each expansion counts for one, and a long one for more."""
-MAX_TERMS = 100_000
-"""An expansion is not tried if it could have more terms."""
+MAX_PREMISE = 200
+"""A premise is dropped if an elimination gives it more terms."""
+SHORT = 1500
+"""A form with fewer characters is not worth improving."""
 DEPTHS = (1, 2, 3, 5, 8)
 """How deeply expansions are nested, in successive attempts. Shallow proofs are the short ones."""
 
@@ -39,6 +56,8 @@ class Search:
         self.premises: list[Premise] = []
         self.pivots: dict[int, Premise] = {}
         """The equation for each eliminated variable. No premise and no later equation has that variable."""
+        self._equations: tuple[Premise, ...] = ()
+        """The equations of the pivots, as they were given."""
         self._shown: dict[tuple[str, str], Form] = {}
         self._points: list[list[Any]] | None = None
         self._work, self._depth = 0, 0
@@ -60,13 +79,13 @@ class Search:
                 return form
         return None
 
-    def allow(self) -> None:
+    def _allow(self) -> None:
         """Allow a short search for the signs of factors."""
         self._work, self._depth, self._failed = MAX_WORK // 10, 3, {}
 
     def learn(self, ratio: Ratio, form: Form) -> None:
         """Take ``ratio``, which is equal to ``form``, as a premise."""
-        if not (premise := self.cleared(ratio, form)):
+        if not (premise := self._cleared(ratio, form)):
             return
         polynomial, form, _ = premise
         self._remember(polynomial, form)
@@ -81,13 +100,15 @@ class Search:
             self._points = None
 
     def _learn_reduced(self, premise: Premise) -> None:
-        rest, zero = self.reduced(Ratio.of(premise.polynomial), sign=-1)
-        if not self.pivots.keys() & degrees(rest.top):
-            self.learn(rest, premise.form + zero)
+        """Learn the premise without the eliminated variables, unless that makes it too long to be of use."""
+        with suppress(UndecidedError):
+            rest, zero = self._reduced(Ratio.of(premise.polynomial), sign=-1)
+            if len(rest.top) <= MAX_PREMISE and not self.pivots.keys() & degrees(rest.top):
+                self.learn(rest, premise.form + zero)
 
-    def cleared(self, ratio: Ratio, form: Form) -> Premise | None:
+    def _cleared(self, ratio: Ratio, form: Form) -> Premise | None:
         """What ``form`` says of the factors of ``ratio`` whose sign is not known, if there are any."""
-        self.allow()
+        self._allow()
         unknown = [(f, n) for f, n in self.ring.factors(ratio.top)[1] if not self._is_plain(f, ">")]
         kept: list[tuple[Polynomial, int]] = []
         for k, (f, n) in enumerate(unknown, 1):
@@ -102,13 +123,35 @@ class Search:
             return zero and Premise.of(core, zero.stated(self.ring.expanded(core), tactic))
         core = math.prod(f**n for f, n in kept)
         for side in (core, -core):
-            if scale := self._sign(Ratio.of(side) / ratio, ">"):
+            if scale := self._sign(Ratio.of(ratio.bottom, ratio.top / side), ">"):
                 return Premise.of(side, (form * scale).stated(self.ring.expanded(side)))
         return None
 
-    def eliminate(self, x: int, equation: Premise) -> None:
-        """Let ``equation`` determine ``x``, and say what was known of ``x`` in the other variables."""
-        self.pivots[x] = equation
+    def eliminate(self, ratio: Ratio, form: Form, among: Sequence[int]) -> int | None:
+        """Let the equation ``ratio == 0`` determine the first variable of ``among`` that it can."""
+        taken = {x for equation in self.pivots.values() for x in degrees(equation.polynomial)}
+        written = self._cleared(ratio, form)
+
+        @cache
+        def reduced() -> Premise | None:
+            rest, zero = self._reduced(ratio, sign=-1)
+            return self._cleared(rest, form + zero)
+
+        for x in among:
+            # A variable that is in no other equation is replaced first, and so its own equation stays short.
+            is_first = x not in taken and written and self._determines(written, x)
+            if (equation := written if is_first else reduced()) and self._determines(equation, x):
+                self.pivots = {x: equation} | self.pivots if is_first else self.pivots | {x: equation}
+                self._equations = (*self._equations, written or equation)
+                self._restate(x)
+                return x
+        return None
+
+    def _determines(self, equation: Premise, x: int) -> bool:
+        return x in equation.linear and bool(self._divisor(equation.linear[x][1]))
+
+    def _restate(self, x: int) -> None:
+        """Say in the other variables what was known of one that has been eliminated."""
         old = [p for p in self.premises if x in degrees(p.polynomial)]
         self.premises = [p for p in self.premises if x not in degrees(p.polynomial)]
         if x in self.symbols:
@@ -117,28 +160,59 @@ class Search:
         for premise in old:
             self._learn_reduced(premise)
 
-    def reduced(self, ratio: Ratio, sign: int = 1) -> tuple[Ratio, Form]:
+    def _reduced(self, ratio: Ratio, sign: int = 1) -> tuple[Ratio, Form]:
         """``ratio`` without eliminated variables in its numerator, and ``sign`` times the difference."""
         zero = ZERO
         for x, equation in self.pivots.items():
             if x in degrees(ratio.top):
-                rest = Ratio.of(ratio.top).replace(x, equation.root(x)) / Ratio.of(ratio.bottom)
-                quotient = (ratio - rest) / Ratio.of(sign * equation.polynomial)
-                if multiple := self._multiple(quotient, equation.form):
-                    ratio, zero = rest, zero + multiple
+                quotient, remainder = divided(ratio, equation, x)
+                if multiple := self._multiple(quotient if sign > 0 else -quotient, equation.form):
+                    ratio, zero = remainder, zero + multiple
         return ratio, zero
+
+    def _shortest_reduction(self, ratio: Ratio) -> tuple[Ratio, Form]:
+        found = []
+        for reduce in (self._reduced, self._by_equations):
+            with suppress(UndecidedError):
+                found.append(reduce(ratio))
+                if len(found[0][1].text) < SHORT:
+                    break
+        return min(require(found, TOO_LONG), key=lambda pair: len(pair[1].text))
+
+    def _by_equations(self, ratio: Ratio) -> tuple[Ratio, Form]:
+        """The same by the equations as they were given, whose multipliers may be far shorter.
+
+        Each step removes a variable that just one of the remaining equations has, while there is such a variable.
+        """
+        zero, left = ZERO, list(self._equations)
+        while ratio:
+            counts = Counter(x for equation in left for x in degrees(equation.polynomial))
+            choices = [(k, x) for k, equation in enumerate(left) for x in equation.linear if counts[x] == 1]
+            choices.sort(key=lambda choice: growth(ratio.top, left[choice[0]], choice[1]))
+            if not (choice := next(((k, x) for k, x in choices if self._determines(left[k], x)), None)):
+                break
+            equation = left.pop(choice[0])
+            quotient, remainder = divided(ratio, equation, choice[1])
+            if quotient and (multiple := self._multiple(quotient, equation.form)):
+                ratio, zero = remainder, zero + multiple
+        rest, more = self._reduced(ratio)
+        return rest, zero + more
 
     def _sign(self, ratio: Ratio, relation: str) -> Form | None:
         if not ratio:
             return ZERO if relation != ">" else None
-        if not (below := self.divisor(ratio.bottom)):
+        if relation == "==" and self.pivots.keys() & degrees(ratio.top):
+            rest, zero = self._shortest_reduction(ratio)
+            if not self.pivots.keys() & degrees(rest.top):
+                return (form := self._sign(rest, relation)) and form + zero
+        if not (below := self._divisor(ratio.bottom)):
             return None
         top = ratio.top * below[0]
         above = None if relation == "==" else self._by_factors(top, relation)
         above = above or self._polynomial(top, relation)
         return above and above / below[1]
 
-    def divisor(self, polynomial: Polynomial) -> tuple[Any, Form] | None:
+    def _divisor(self, polynomial: Polynomial) -> tuple[Any, Form] | None:
         """A number, and a positive form of ``polynomial`` times it by which one may divide."""
         constant, factors = self.ring.factors(polynomial)
         number, form = 1 / constant, ONE
@@ -182,7 +256,7 @@ class Search:
         return form and self._remember(polynomial, form)
 
     def _by_expansion(self, polynomial: Polynomial, relation: str) -> Form | None:
-        rest, zero = self.reduced(Ratio.of(polynomial))
+        rest, zero = self._reduced(Ratio.of(polynomial))
         if zero != ZERO:
             return (form := self._sign(rest, relation)) and form + zero
         weak, hopeful = "==" if relation == "==" else ">=", []
@@ -204,11 +278,11 @@ class Search:
             if s.relation == "==" and not polynomial % premise.polynomial:
                 yield [(Ratio.of(polynomial / premise.polynomial), s)]
             for x in (x for x in premise.linear if x in present):
-                if len(polynomial) * len(premise.polynomial) ** present[x] > MAX_TERMS:
+                if len(polynomial) + growth(polynomial, premise, x) > MAX_TERMS:
                     continue
                 if s.relation == "==":
-                    rest = Ratio.of(polynomial).replace(x, premise.root(x))
-                    yield [(rest, ONE), ((Ratio.of(polynomial) - rest) / Ratio.of(premise.polynomial), s)]
+                    quotient, remainder = divided(Ratio.of(polynomial), premise, x)
+                    yield [(remainder, ONE), (quotient, s)]
                 elif relation != "==":
                     yield [(c, s**k) for k, c in enumerate(taylor(polynomial, premise, x))]
                     if x in self.symbols and premise.linear[x][0] and max(premise.linear[x][1].coeffs()) < 0:
@@ -260,7 +334,7 @@ class Search:
 
     def _multiple(self, ratio: Ratio, zero: Form) -> Form | None:
         """``ratio`` times an expression that Coq knows to be zero."""
-        if not (below := self.divisor(ratio.bottom)):
+        if not (below := self._divisor(ratio.bottom)):
             return None
         above = self.ring.product(ratio.top * below[0])
         return Form.of(above, ">") / below[1] * zero

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import flint
 import sympy as sp
 
-from epiproof.checker.algebra import Field, Polynomial, Ratio, by_powers, irreducibles, rational
+from epiproof.checker.algebra import Field, Polynomial, Ratio, by_powers, irreducibles, rational, times
 from epiproof.checker.obligations import require
 from epiproof.theorems.coq.forms import Form
 
 MAX_SYMBOLS = 160
+MAX_TERMS = 8000
+TOO_LONG = "the algebra is short enough for Coq to check it within a minute"
 POINTS = 16
 MAX_REPAIRS = 16
 MAX_BITS = 600
@@ -80,6 +82,22 @@ def degrees(polynomial: Polynomial) -> dict[int, int]:
 
 def has_sign(value: Any, relation: str) -> bool:
     return bool(value > 0 if relation == ">" else value >= 0 if relation == ">=" else value == 0)
+
+
+def divided(ratio: Ratio, premise: Premise, x: int) -> tuple[Ratio, Ratio]:
+    """The quotient of ``ratio`` by the premise, and a remainder whose numerator is free of ``x``."""
+    require(len(ratio.top) + growth(ratio.top, premise, x) <= MAX_TERMS, TOO_LONG)
+    rest = Ratio.of(ratio.top).replace(x, premise.root(x))
+    quotient = (times(ratio.top, rest.bottom) - rest.top) / premise.polynomial
+    below = times(rest.bottom, ratio.bottom)
+    return Ratio.of(quotient, below), Ratio.of(rest.top, below)
+
+
+def growth(polynomial: Polynomial, premise: Premise, x: int) -> int:
+    """About how many terms are added to ``polynomial`` when the premise replaces ``x``."""
+    a, b = map(len, premise.linear[x])
+    parts = by_powers(polynomial, x)
+    return sum(len(c) * a**k * b ** (len(parts) - 1 - k) for k, c in enumerate(parts)) - len(parts[0])
 
 
 def taylor(polynomial: Polynomial, premise: Premise, x: int) -> list[Ratio]:
