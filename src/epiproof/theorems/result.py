@@ -15,8 +15,9 @@ from epiproof import typesetting
 from epiproof.checker import certificate as checker
 from epiproof.checker.certificate import Checked
 from epiproof.checker.hypothesis import Hypothesis
-from epiproof.errors import CertificateError
+from epiproof.errors import CertificateError, UndecidedError
 from epiproof.evidence import Evidence, certificates_metadata
+from epiproof.theorems.coq.export import export
 from epiproof.theorems.text import claims, on_counterexamples, section
 from epiproof.theorems.text.classical import GRONWALL, POSITIVITY
 from epiproof.theorems.text.document import RULE, Document, framed, marked, unmarked
@@ -87,6 +88,19 @@ class Theorem(Evidence):
         return "\n".join(
             [r"\begingroup\sloppy", *["Consider the system", model] * bool(model), text, "\\par\\endgroup\n"]
         )
+
+    @property
+    def coq(self) -> str:
+        """The theorem and its proof as one file for Coq, written from the certificate alone.
+
+        Raises
+        ------
+        UndecidedError
+            If there is no proof, or one of its steps lies outside the export. The message names that step.
+        """
+        if not self._json:
+            raise UndecidedError(f"The theorem is undecided, so there is no proof to export. {unmarked(self.reason)}")
+        return export(self._checked())
 
     def _checked(self) -> Checked:
         if not self._cache:

@@ -159,13 +159,13 @@ def estimate(
     for shape, coefficient in rate.items():
         if shape in (*found.losses, *found.crowded, *unchecked) or signs.plainly.nonnegative(-coefficient):
             continue
-        majorants = [
+        ceilings = [
             above
-            for above, monomial in _majorants(system, shape).items()
+            for above, monomial in majorants(system, shape).items()
             if all(n > 0 and system.lags[x].state in bounded for x, n in monomial.items())
         ]
-        if majorants:
-            found.bounded[shape] = majorants[0]
+        if ceilings:
+            found.bounded[shape] = ceilings[0]
         elif not signs.nonnegative(-coefficient):
             found.faults.append(shape)
     found.faults.extend(unchecked)
@@ -195,7 +195,7 @@ def _brought_forward(system: System, rate: Terms, members: Collection[sp.Symbol]
     return present, moved
 
 
-def _majorants(system: System, shape: sp.Expr) -> dict[sp.Expr, dict[sp.Symbol, int]]:
+def majorants(system: System, shape: sp.Expr) -> dict[sp.Expr, dict[sp.Symbol, int]]:
     """Multiples of monomials above ``shape``, with their exponents. A positive sum exceeds each of its terms."""
     choices = []
     for each in sp.Mul.make_args(shape):
@@ -245,7 +245,7 @@ def _source(system: System, divisor: sp.Expr) -> sp.Expr:
     for shape, coefficient in (term for branch in branches for term in branch.items()):
         is_proportional = any(
             min(monomial.values(), default=0) > 0 and not smaller.isdisjoint(monomial)
-            for monomial in _majorants(system, shape).values()
+            for monomial in majorants(system, shape).values()
         )
         require(is_proportional or system.signs.nonnegative(coefficient), stays, divisor)
     constants = [branch.get(sp.S.One, sp.S.Zero) for branch in branches]

@@ -1,0 +1,134 @@
+"""What holds on an invariant set: the steps that the certificate takes on its entire solutions."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+
+import sympy as sp
+
+from epiproof.checker.algebra import factor
+from epiproof.checker.conditions import Condition
+from epiproof.checker.obligations import Unshown, require
+from epiproof.checker.rules.cascade import Follows
+from epiproof.theorems.coq.comparison import compare, irreducible_blocks, weights_for
+from epiproof.theorems.coq.equations import lifted
+from epiproof.theorems.coq.facts import Facts
+from epiproof.theorems.coq.places import Place, asserted, goal
+
+Point = Mapping[sp.Symbol, sp.Expr]
+
+
+def barrier(place: Place, face: sp.Expr) -> None:
+    """Learn that ``face`` is non-negative, because it increases wherever it is negative."""
+    opening = f"refine (barrier rates _ {place.equations.formula(face)} {place.invariance} _ _)."
+    with place.learn(Condition(face, ">="), opening) as proof:
+        proof.no_poles(face)
+        proof.facts.defined(face)
+        proof.close(place.equations.rate(face), ">", premise=Condition(-face, ">"))
+
+
+def returns(place: Place, gap: sp.Expr, pull: sp.Expr, state: sp.Symbol) -> None:
+    """Learn that ``gap`` is zero, because its derivative is ``-pull * gap``. That determines ``state``."""
+    opening = f"refine (returning rates _ {place.equations.formula(gap)} {place.invariance} _ _ _)."
+    with place.learn(Condition(gap, "==", state), opening) as proof:
+        proof.no_poles(gap)
+        proof.facts.defined(gap)
+        for side in (-gap, gap):
+            form = sp.Mul(pull, side, evaluate=False)
+            proof.close(-place.equations.rate(side), ">", form, Condition(side, ">"))
+
+
+def squeeze(place: Place, gap: sp.Expr, state: sp.Symbol) -> None:
+    """Learn that ``gap`` is zero, because it has both signs."""
+    place.facts.write(f"assert ({place.everywhere(gap, '==')}).")
+    with place.point() as facts:
+        facts.write("apply both_signs.")
+        for side in (gap, -gap):
+            with goal(facts) as inner:
+                inner.close(side, ">=")
+    place.known.append(Condition(gap, "==", state))
+
+
+def extinguish(place: Place, states: Sequence[sp.Symbol], matrix: sp.Matrix) -> None:
+    """Learn that the ``states`` are zero, because their rates are at most those of a stable linearisation."""
+    for block, part in irreducible_blocks(states, matrix):
+        compare(place, block, part, weights_for(place, part, -1))
+        for x in block:
+            squeeze(place, x, x)
+
+
+def follow(place: Place, cascade: Iterable[Follows], target: Point) -> None:
+    """Learn that some more states are at their ``target``, one block after another."""
+    for each in cascade:
+        states, rates = list(map(lifted, each.rates)), sp.Matrix(list(map(lifted, each.rates.values())))
+        require(each.kind != "ratios", "the states {} follow the others one by one, or linearly", states)
+        if each.kind == "scalar":
+            returns(place, states[0] - target[states[0]], lifted(each.pull), states[0])
+        elif each.kind == "decreasing":
+            for x in states:
+                barrier(place, -x)
+                squeeze(place, x, x)
+        else:
+            for block, part in irreducible_blocks(states, rates.jacobian(states).applyfunc(factor)):
+                _settle(place, {x: x - target[x] for x in block}, part)
+
+
+def _settle(place: Place, gaps: Point, matrix: sp.Matrix) -> None:
+    """The ``gaps`` obey a stable linear system with this matrix."""
+    if matrix.rows == 1:
+        ((x, gap),) = gaps.items()
+        returns(place, gap, -matrix[0], x)
+        return
+    others = (matrix[i, j] for i in range(matrix.rows) for j in range(matrix.rows) if i != j)
+    is_cooperative = all(place.facts.holds(entry, ">=") for entry in others)
+    require(is_cooperative, "the linear equations of {} are cooperative", list(gaps))
+    weights = weights_for(place, matrix, -1)
+    for sign in (1, -1):
+        compare(place, [sign * gap for gap in gaps.values()], matrix, weights)
+    for x, gap in gaps.items():
+        squeeze(place, gap, x)
+
+
+def arrive(place: Place, target: Point) -> None:
+    """Prove the goal that every point of the set is ``target``."""
+    with place.point() as facts:
+        facts.defined(*target.values())
+        facts.write("one_by_one.")
+        for x, value in target.items():
+            with goal(facts) as inner:
+                inner.close(x - value, "==")
+
+
+def touches(place: Place) -> dict[sp.Expr, str]:
+    """For each non-negative expression, the name of the fact that it is positive if it would increase from zero."""
+    names = {}
+    for expr, relation, _ in list(place.known):
+        if relation == ">=" and Condition(expr, ">") not in place.known:
+            formula, names[expr] = place.equations.formula(expr), place.fresh("inward")
+            opening = f"unshelve epose proof (inward rates _ {formula} {place.invariance} _ _) as {names[expr]}."
+            place.facts.write(opening)
+            place.no_poles(expr)
+            place.close(expr, ">=")
+    return names
+
+
+def spread(place: Place, facts: Facts, names: Mapping[sp.Expr, str], wanted: Collection[sp.Expr] = ()) -> None:
+    """At a point, show one expression after another to be positive: until all the ``wanted`` are, or all that can be."""
+    states = place.equations.states
+    pending = [expr for expr in names if not facts.holds(expr, ">")]
+    while not wanted or not set(wanted).isdisjoint(pending):
+        for expr in pending:
+            with suppress(Unshown):
+                trial = facts.inner()
+                with asserted(trial, expr, ">", f"apply {names[expr]}; intro.") as inner:
+                    inner.assume(expr, "==")
+                    inner.eliminate(expr, states[::-1])
+                    inner.close(place.equations.rate(expr), ">")
+                facts.write(*trial.lines)
+                facts.assume(expr, ">")
+                pending.remove(expr)
+                break
+        else:
+            require(not wanted, "the infection makes {} positive", list(wanted))
+            return

@@ -1,0 +1,138 @@
+(** * Tools
+
+    The proof of a theorem about a model applies the theorems above to its formulas. Each of their hypotheses
+    then becomes a sign or an identity at one point. This chapter has the tactics that make that translation,
+    and some corollaries in the form in which the proofs use them. *)
+
+(** Comparing two numbers is the same as giving their difference a sign. *)
+Lemma strict_gap a b : a < b <-> 0 < b - a.
+Proof. split; lra. Qed.
+
+Lemma weak_gap a b : a <= b <-> 0 <= b - a.
+Proof. split; lra. Qed.
+
+Lemma no_gap a b : a = b <-> a - b = 0 :> R.
+Proof. split; lra. Qed.
+
+(** A number is zero if it has both signs, or if it is non-negative and cannot be positive. *)
+Lemma both_signs a : 0 <= a -> 0 <= - a -> a = 0.
+Proof. lra. Qed.
+
+Lemma not_positive a : 0 <= a -> (0 < a -> False) -> a = 0.
+Proof. lra. Qed.
+
+(** Zero is neither positive nor negative. *)
+Lemma zero_not_positive a : a = 0 -> 0 < a -> False.
+Proof. lra. Qed.
+
+Lemma not_negative a : a = 0 -> 0 < - a -> False.
+Proof. lra. Qed.
+
+(** A positive factor of a product that is zero can be left out. *)
+Lemma without_factor w a : w * a = 0 -> 0 < w -> a = 0.
+Proof. intros Zero Weight. destruct (Rmult_integral _ _ Zero); lra. Qed.
+
+(** If a weighted sum of non-negative numbers is positive, then one of them is. *)
+Lemma some_positive (pairs : list (R * R)) (conclusion : Prop) :
+  0 < total (fun p => fst p * snd p) pairs -> each (fun p => 0 <= snd p) pairs ->
+  each (fun p => 0 < snd p -> conclusion) pairs -> conclusion.
+Proof.
+  induction pairs as [|[w a] rest Rest]; simpl; [lra|].
+  intros Size [[Positive|<-] Signs] [First Others]; [auto|].
+  apply Rest; [lra|assumption..].
+Qed.
+
+(** A constant function solves an equation whose right-hand side is zero. *)
+Lemma constant_solves (c r t : R) : r = 0 -> is_derive (fun _ : R => c) t r.
+Proof. intros ->. auto_derive; auto. Qed.
+
+(** What is true of a number is true of any other way to write it. *)
+Lemma rewritten (P : R -> Prop) a b : P a -> b = a -> P b.
+Proof. now intros Known ->. Qed.
+
+(** [restate H] proves the sign that [H] states, for another form of the same rational function. *)
+Ltac restate H :=
+  lazymatch type of H with
+  | 0 < _ => refine (rewritten (fun r => 0 < r) _ _ H _)
+  | 0 <= _ => refine (rewritten (fun r => 0 <= r) _ _ H _)
+  | _ = 0 => refine (rewritten (fun r => r = 0) _ _ H _)
+  end; identity.
+
+(** [expand_abbreviations] puts the meaning of each "let" in a statement in its place. *)
+Ltac expand_abbreviations := cbv beta zeta.
+
+(** [evaluate] writes out the values of the formulas in the goal, and the lists that hold them. *)
+Ltac evaluate :=
+  repeat match goal with
+  | name := _ : list formula |- context [?used] => constr_eq name used; unfold name
+  | name := _ : region |- context [?used] => constr_eq name used; unfold name
+  end;
+  cbv [value defined rate power_rule point_of path each total nth seq length map app fst snd Nat.eqb
+       entry equal_to within nonnegative zero positive].
+
+(** [one_by_one] turns a goal about a list into one goal for each of its items. *)
+Ltac one_by_one :=
+  evaluate;
+  repeat lazymatch goal with |- _ /\ _ => apply conj | |- True => exact I end.
+
+(** [recall z] puts the point [z] into all that is known about the sets in which it lies. *)
+Ltac recall z :=
+  repeat match goal with
+  | H : forall y, ?A y -> _, Member : ?A z |- _ => specialize (H z Member)
+  end;
+  repeat match goal with
+  | H : inside _ z |- _ => revert H; unfold inside; evaluate; intro H
+  | H : context [z] |- _ =>
+    lazymatch type of H with context [value] => idtac | each _ _ => idtac end;
+    revert H; progress evaluate; intro H
+  | H : _ /\ _ |- _ => destruct H
+  | H : True |- _ => clear H
+  end;
+  evaluate.
+
+(** [weaken H] proves what is part of the fact [H] that a point is inside a region. *)
+Ltac weaken H :=
+  revert H; unfold inside; evaluate; intro H; decompose [and] H; one_by_one; try assumption.
+
+(** [no_poles] proves that formulas are defined, if their denominators have known signs. *)
+Ltac no_poles :=
+  unfold defined_on, plain, polynomial; evaluate;
+  repeat lazymatch goal with |- _ /\ _ => apply conj | |- True => exact I | |- forall _, _ => intro end;
+  nonzero.
+
+(** ** Square roots
+
+    A reproduction number may be a square root. These lemmas turn a hypothesis on it into one on its square. *)
+
+(** The square of the root of [u] is at least [u]. It equals [u] unless the root is zero. *)
+Lemma root_squared u : 0 <= sqrt u /\ (sqrt u * sqrt u = u \/ sqrt u = 0 /\ u <= 0).
+Proof.
+  split; [apply sqrt_pos|]. destruct (Rle_lt_dec 0 u) as [Sign|Sign].
+  - left. now apply sqrt_sqrt.
+  - right. split; [apply sqrt_neg_0|]; lra.
+Qed.
+
+(** A bound above a root, strict or not, is a bound on its square. *)
+Lemma root_below u c : 0 < c - sqrt u -> 0 < c /\ 0 < c ^ 2 - u.
+Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; split; nra. Qed.
+
+Lemma root_at_most u c : 0 <= c - sqrt u -> 0 <= c /\ 0 <= c ^ 2 - u.
+Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; split; nra. Qed.
+
+(** So is a positive bound below it. *)
+Lemma root_above u c : 0 < c -> 0 < sqrt u - c -> 0 < u - c ^ 2.
+Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; nra. Qed.
+
+Lemma root_at_least u c : 0 < c -> 0 <= sqrt u - c -> 0 <= u - c ^ 2.
+Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; nra. Qed.
+
+(** Two numbers with a positive sum and a positive product are positive. *)
+Lemma both_positive a b : 0 < a + b -> 0 < a * b -> 0 < a.
+Proof. nra. Qed.
+
+(** A number is below a bound if its maximum with another is. *)
+Lemma maximum_below a b c : 0 < c - Rmax a b -> 0 < c - a /\ 0 < c - b.
+Proof. pose proof (Rmax_l a b). pose proof (Rmax_r a b). lra. Qed.
+
+Lemma maximum_at_most a b c : 0 <= c - Rmax a b -> 0 <= c - a /\ 0 <= c - b.
+Proof. pose proof (Rmax_l a b). pose proof (Rmax_r a b). lra. Qed.

@@ -1,0 +1,103 @@
+"""A limit set stays off the boundary, if a weighted sum of some states grows near the one equilibrium without them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import sympy as sp
+
+from epiproof.checker.algebra import factor
+from epiproof.checker.conditions import Condition
+from epiproof.checker.obligations import require
+from epiproof.checker.terms import terms
+from epiproof.theorems.coq.comparison import weights_for
+from epiproof.theorems.coq.equations import listed
+from epiproof.theorems.coq.invariant_sets import Point, spread, touches
+from epiproof.theorems.coq.places import Place, close_each, goal
+from epiproof.theorems.coq.solutions import Area
+from epiproof.theorems.coq.syntax import real
+
+
+def _per_head(place: Place, core: Sequence[sp.Symbol]) -> sp.Matrix:
+    """A matrix A of functions such that the rates of ``core`` are A times these states."""
+    matrix = sp.zeros(len(core))
+    for i, x in enumerate(core):
+        for shape, coefficient in terms(place.equations.rates[x], place.equations.states).items():
+            factors = [k for k, y in enumerate(core) if sp.numer(shape).has(y)]
+            j = require(factors, "each term in the rate of {} vanishes with {}", x, list(core))[0]
+            matrix[i, j] += coefficient * shape / core[j]
+    return matrix
+
+
+@contextmanager
+def persist(limit: Place, area: Area, core: Sequence[sp.Symbol], rest: Point) -> Iterator[Place]:
+    """Learn that the states of ``core`` are positive on the limit set of ``flow``, as they are initially.
+
+    The orbit and its limit set lie in ``area``. The caller gets an invariant part of that area without these
+    states, and proves the goal that it is the point ``rest``.
+    """
+    equations, facts = limit.equations, limit.facts
+    matrix = _per_head(limit, core)
+    at_rest = matrix.xreplace(rest).applyfunc(factor)
+    weights = weights_for(limit, at_rest, 1)
+    growths, size = list(sp.Matrix([weights]) * matrix), sp.Matrix(weights).dot(core)
+    numbers = [equations.states.index(x) for x in core]
+    rows = listed(
+        f"({real(w)}, {k}%nat, {equations.formula(g)})" for w, k, g in zip(weights, numbers, growths, strict=True)
+    )
+    name, region = limit.fresh("persistent"), area.text(equations)
+    facts.write(f"assert ({name} : forall spot, {limit.name} spot -> 0 < value {equations.formula(size)} spot).")
+    arguments = f"rates flow ({region}) {listed(rest.values())} {rows} solves_flow bounded_flow eq_refl"
+    with limit.goal(f"unshelve epose proof (persistence {arguments} _ _ _ _ _ _ _ _ _ _) as {name}.") as proof:
+        proof.facts.write("{ intros spot member. recall spot. unfold inside; one_by_one; assumption. }")
+        proof.facts.write("{ intros spot member. recall spot. unfold inside; one_by_one; assumption. }")
+        within = proof.other("", area.conditions)
+        within.defined()
+        with within.point() as point:
+            point.defined(*growths)
+            point.write("no_poles.")
+        close_each(proof.facts, weights, ">")
+        proof.facts.write("{ one_by_one; intros spot member; recall spot; assumption. }")
+        with within.point() as point:
+            point.defined(*growths)
+            point.write("identity.")
+        with goal(proof.facts, "one_by_one.") as items:
+            items.defined(*rest.values(), *matrix.xreplace(rest))
+            for column in sp.Matrix([weights]) * at_rest:
+                items.write(f"{{ by_form ({real(column)}). }}")
+        with proof.goal("intros boundary is_boundary ? ?.") as boundary:
+            known = [*area.conditions, *(Condition(x, "==", x) for x in core)]
+            yield boundary.other("boundary", known, "is_boundary")
+        proof.facts.write("{ weaken initially. positivity. }")
+        proof.facts.write(f"intros spot member. specialize ({name} spot member). revert {name}; evaluate; intro {name}.")
+        proof.facts.write(f"restate {name}.")
+    limit.known.append(Condition(size, ">"))
+    if len(core) > 1:
+        _first_is_positive(limit, core, weights)
+
+
+def _first_is_positive(limit: Place, core: Sequence[sp.Symbol], weights: Sequence[sp.Expr]) -> None:
+    """Some state of the core is positive, and whichever it is makes the first one so."""
+    size, names = limit.known.pop().expr, touches(limit)
+    pairs = listed(f"({real(w)}, {x})" for w, x in zip(weights, core, strict=True))
+    limit.facts.write(f"assert ({limit.everywhere(core[0], '>')}).")
+    with limit.point() as facts:
+        facts.write(f"apply (some_positive {pairs}); one_by_one; try assumption.", f"{{ by_form ({real(size)}). }}")
+        for x in core:
+            with goal(facts, "intro.") as case:
+                case.assume(x, ">")
+                spread(limit, case, names, core[:1])
+                case.close(core[0], ">")
+    limit.known.append(Condition(core[0], ">"))
+
+
+def fill(place: Place, wanted: Sequence[sp.Expr]) -> None:
+    """Learn that the ``wanted`` expressions are positive on an invariant set, since none can rest at zero."""
+    if wanted := [each for each in wanted if Condition(each, ">") not in place.known]:
+        names, formulas = touches(place), place.equations.formulas(wanted)
+        place.facts.write(f"assert (forall spot, {place.name} spot -> each (fun state => 0 < value state spot) {formulas}).")
+        with place.point() as facts:
+            spread(place, facts, names, wanted)
+            close_each(facts, wanted, ">")
+        place.known += [Condition(each, ">") for each in wanted]
