@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import sympy as sp
@@ -57,7 +57,7 @@ def narrow(place: Place, step: Step) -> None:
 def _converge(place: Place, step: Step) -> None:
     laws = step.fact.working["laws"]
     for (total, is_logistic, _, decay, level), (_, last) in zip(laws, step.arguments["totals"], strict=True):
-        returns(place, lifted(total - level), lifted(decay * total if is_logistic else decay), lifted(last))
+        returns(place, lifted(total - level), lifted(last), lifted(decay * total if is_logistic else decay))
 
 
 def _bound(place: Place, step: Step) -> None:
@@ -102,10 +102,10 @@ def isolate(place: Place, step: Step, target: Point) -> None:
     arguments, working = step.arguments, step.fact.working
     if step.data["rule"] == "endemic-lasalle":
         with taking(chart := step.uses["chart"]):
-            _solve_for_pivots(place, chart, target)
+            pivot = _pivots(place, chart, target)
         narrow(place, chart.uses["region"])
         with taking(step):
-            endemic_lasalle(place, step, target)
+            endemic_lasalle(place, step, target, pivot)
         return
     narrow(place, step.uses["region"])
     with taking(step):
@@ -127,8 +127,8 @@ def _divides(state: sp.Symbol, function: sp.Expr) -> bool:
     return not function.is_polynomial(state)
 
 
-def _solve_for_pivots(place: Place, chart: Step, target: Point) -> None:
-    """Let each equilibrium equation eliminate the symbol that the certificate solves it for."""
+def _pivots(place: Place, chart: Step, target: Point) -> Callable[[Facts], None]:
+    """Learn the chart's equations. The result lets each eliminate the symbol that the certificate solves it for."""
     facts, equations = place.facts, place.equations
     rates = {x: rate.xreplace(target) for x, rate in equations.rates.items()}
     region, totals = chart.uses["region"], []
@@ -149,6 +149,10 @@ def _solve_for_pivots(place: Place, chart: Step, target: Point) -> None:
                 for each in (*totals, rates[x]):
                     proof.eliminate(each, [*reversed(target.values()), *equations.parameters])
                 proof.close(law, "==")
-    for number, pivot in chart.arguments["pivots"]:
-        law = laws[number - 1]
-        require(facts.eliminate(law, [lifted(pivot)]), "the equation {} = 0 determines {}", law, pivot)
+
+    def pivot(facts: Facts) -> None:
+        for number, symbol in chart.arguments["pivots"]:
+            law = laws[number - 1]
+            require(facts.eliminate(law, [lifted(symbol)]), "the equation {} = 0 determines {}", law, symbol)
+
+    return pivot

@@ -107,7 +107,8 @@ def compare(place: Place, gaps: Sequence[sp.Expr], matrix: sp.Matrix, weights: S
         close_each(proof.facts, (-sp.Matrix(weights).dot(matrix[:, k]) for k in range(size)), ">")
         with proof.goal("one_by_one.") as items:
             for bound, gap in zip(matrix * sp.Matrix(gaps), gaps, strict=True):
-                items.close(bound - equations.rate(gap), ">=")
+                with items.point() as facts:
+                    items.close_falling(facts, bound, gap, ">=")
     for k, gap in enumerate(gaps):
         part = "proj1 (" + "proj2 (" * k + f"{name} spot member" + ")" * (k + 1)
         with place.learn(Condition(-gap, ">="), f"intros spot member. pose proof ({part}) as sign.") as proof:

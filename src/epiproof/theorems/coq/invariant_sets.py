@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
 
 import sympy as sp
 
 from epiproof.checker.algebra import factor
 from epiproof.checker.conditions import Condition
-from epiproof.checker.obligations import Unshown, require
+from epiproof.checker.obligations import require
 from epiproof.checker.rules.cascade import Follows
+from epiproof.errors import UndecidedError
 from epiproof.theorems.coq.comparison import compare, irreducible_blocks, weights_for
 from epiproof.theorems.coq.equations import lifted
 from epiproof.theorems.coq.facts import Facts
@@ -28,15 +28,16 @@ def barrier(place: Place, face: sp.Expr) -> None:
         proof.close(place.equations.rate(face), ">", premise=Condition(-face, ">"))
 
 
-def returns(place: Place, gap: sp.Expr, pull: sp.Expr, state: sp.Symbol) -> None:
-    """Learn that ``gap`` is zero, because its derivative is ``-pull * gap``. That determines ``state``."""
+def returns(place: Place, gap: sp.Expr, state: sp.Symbol, pull: sp.Expr | None = None) -> None:
+    """Learn that ``gap`` is zero, because its derivative has the opposite sign. That determines ``state``."""
     opening = f"refine (returning rates _ {place.equations.formula(gap)} {place.invariance} _ _ _)."
     with place.learn(Condition(gap, "==", state), opening) as proof:
         proof.no_poles(gap)
         proof.facts.defined(gap)
         for side in (-gap, gap):
-            form = sp.Mul(pull, side, evaluate=False)
-            proof.close(-place.equations.rate(side), ">", form, Condition(side, ">"))
+            with proof.point(Condition(side, ">")) as facts:
+                form = None if pull is None else sp.Mul(pull, side, evaluate=False)
+                proof.close_falling(facts, sp.S.Zero, side, ">", form)
 
 
 def squeeze(place: Place, gap: sp.Expr, state: sp.Symbol) -> None:
@@ -64,7 +65,7 @@ def follow(place: Place, cascade: Iterable[Follows], target: Point) -> None:
         states, rates = list(map(lifted, each.rates)), sp.Matrix(list(map(lifted, each.rates.values())))
         require(each.kind != "ratios", "the states {} follow the others one by one, or linearly", states)
         if each.kind == "scalar":
-            returns(place, states[0] - target[states[0]], lifted(each.pull), states[0])
+            returns(place, states[0] - target[states[0]], states[0], lifted(each.pull))
         elif each.kind == "decreasing":
             for x in states:
                 barrier(place, -x)
@@ -78,7 +79,7 @@ def _settle(place: Place, gaps: Point, matrix: sp.Matrix) -> None:
     """The ``gaps`` obey a stable linear system with this matrix."""
     if matrix.rows == 1:
         ((x, gap),) = gaps.items()
-        returns(place, gap, -matrix[0], x)
+        returns(place, gap, x)
         return
     others = (matrix[i, j] for i in range(matrix.rows) for j in range(matrix.rows) if i != j)
     is_cooperative = all(place.facts.holds(entry, ">=") for entry in others)
@@ -113,22 +114,37 @@ def touches(place: Place) -> dict[sp.Expr, str]:
     return names
 
 
-def spread(place: Place, facts: Facts, names: Mapping[sp.Expr, str], wanted: Collection[sp.Expr] = ()) -> None:
-    """At a point, show one expression after another to be positive: until all the ``wanted`` are, or all that can be."""
-    states = place.equations.states
-    pending = [expr for expr in names if not facts.holds(expr, ">")]
-    while not wanted or not set(wanted).isdisjoint(pending):
-        for expr in pending:
-            with suppress(Unshown):
-                trial = facts.inner()
-                with asserted(trial, expr, ">", f"apply {names[expr]}; intro.") as inner:
-                    inner.assume(expr, "==")
-                    inner.eliminate(expr, states[::-1])
-                    inner.close(place.equations.rate(expr), ">")
-                facts.write(*trial.lines)
-                facts.assume(expr, ">")
-                pending.remove(expr)
-                break
-        else:
+def spread(
+    place: Place, facts: Facts, names: Mapping[sp.Expr, str], seed: sp.Expr | None, wanted: Collection[sp.Expr] = ()
+) -> None:
+    """At a point where ``seed`` is positive, show more expressions to be so: the ``wanted`` ones, or all that can be.
+
+    Those with an inflow from the states that are known to be positive come first.
+    """
+    equations = place.equations
+    pending = [expr for expr in names if expr != seed]
+
+    def lacks_inflow(expr: sp.Expr) -> bool:
+        zeros = {x: sp.S.Zero for x in equations.states if x in pending}
+        return expr not in zeros or sp.numer(factor(equations.rates[expr])).xreplace(zeros) == 0
+
+    while pending and (not wanted or not set(wanted).isdisjoint(pending)):
+        found = (expr for expr in sorted(pending, key=lacks_inflow) if _leaves(place, facts, expr, names[expr]))
+        if (expr := next(found, None)) is None:
             require(not wanted, "the infection makes {} positive", list(wanted))
             return
+        pending.remove(expr)
+
+
+def _leaves(place: Place, facts: Facts, expr: sp.Expr, name: str) -> bool:
+    """Learn that ``expr`` is positive, if it would increase from zero."""
+    try:
+        with asserted(trial := facts.inner(), expr, ">", f"apply {name}; intro.") as inner:
+            inner.assume(expr, "==")
+            inner.eliminate(expr, place.equations.states[::-1])
+            inner.close(place.equations.rate(expr), ">")
+    except UndecidedError:
+        return False
+    facts.write(*trial.lines)
+    facts.assume(expr, ">")
+    return True

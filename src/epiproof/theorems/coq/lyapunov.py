@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import sympy as sp
 
 from epiproof.checker.algebra import factor
-from epiproof.checker.conditions import Condition
+from epiproof.checker.conditions import Condition, Relation
 from epiproof.checker.obligations import VOLTERRA, require
 from epiproof.checker.rules.lyapunov import Function, Piece
 from epiproof.checker.steps import Step
 from epiproof.checker.terms import terms
+from epiproof.errors import UndecidedError
 from epiproof.theorems.coq.equations import lifted, listed, opaque
 from epiproof.theorems.coq.facts import Facts
 from epiproof.theorems.coq.invariant_sets import Point, arrive, follow, spread, touches
@@ -70,19 +71,26 @@ def _admit(facts: Facts, *exprs: sp.Expr) -> None:
     facts.defined(*map(opaque, exprs))
 
 
-def _is_lyapunov(place: Place, function: sp.Expr) -> None:
+def _as_they_are(_: Facts) -> None:
+    """Eliminate no constant."""
+
+
+def _is_lyapunov(place: Place, function: sp.Expr, pivot: Callable[[Facts], None] = _as_they_are) -> None:
     """Prove the next two goals: the function is defined on the set, and non-negative."""
     with place.point() as facts:
+        pivot(facts)
         _admit(facts, function)
         facts.write("no_poles.")
     with place.point() as facts:
+        pivot(facts)
         _admit(facts, function)
         facts.close(opaque(function), ">=")
 
 
-def _vanishes_at(place: Place, function: sp.Expr, target: Point) -> None:
+def _vanishes_at(place: Place, function: sp.Expr, target: Point, pivot: Callable[[Facts], None] = _as_they_are) -> None:
     """Prove the last goal of LaSalle's principle: the function is zero where some states are at their ``target``."""
     with place.point() as facts:
+        pivot(facts)
         _admit(facts, function)
         facts.write(f"intros ({''.join(f'there_{k} & ' for k in range(len(target)))}_).")
         for k, (x, value) in enumerate(target.items()):
@@ -126,10 +134,10 @@ def while_infected(
                     facts.write("apply not_positive; [assumption|intro].")
                     facts.assume(x, ">")
                     if x != block[0]:
-                        spread(part, facts, names, block[:1])
+                        spread(part, facts, names, x, block[:1])
                         facts.write(f"apply (zero_not_positive {block[0]}); [assumption|positivity].")
                         continue
-                    spread(part, facts, names)
+                    spread(part, facts, names, x)
                     _admit(facts, function)
                     facts.write(f"apply (not_negative _ {still}).")
                     facts.close(fall, ">", form)
@@ -138,38 +146,67 @@ def while_infected(
     _vanishes_at(place, function, target)
 
 
-def endemic_lasalle(place: Place, step: Step, target: Point) -> None:
-    """Prove the goal that every point of the set is the endemic equilibrium ``target``."""
-    equations, working = place.equations, step.fact.working
+def endemic_lasalle(place: Place, step: Step, target: Point, pivot: Callable[[Facts], None]) -> None:
+    """Prove the goal that every point of the set is the endemic equilibrium ``target``.
+
+    ``pivot`` eliminates some constants by the equilibrium equations. That makes formulas long, so the states
+    are first tried without it.
+    """
+    equations = place.equations
     function = explicit(step.arguments["function"], target)
     pieces = [Piece(*(each if each is None else lifted(each) for each in p)) for p in step.arguments["pieces"]]
     listing = listed(f"({real(piece.weight)}, {equations.formula(piece.shape)})" for piece in pieces)
-    for piece in pieces:
-        place.facts.show(piece.weight, ">" if place.facts.holds(piece.weight, ">") else ">=")
+    pivot(solved := place.facts.inner())
+    signs: dict[sp.Expr, Relation] = {p.weight: ">" if solved.holds(p.weight, ">") else ">=" for p in pieces}
+    for weight, relation in signs.items():
+        with asserted(place.facts, weight, relation) as facts:
+            pivot(facts)
+            facts.close(weight, relation)
     arguments = f"rates _ {equations.formula(function)} {listing} _ {place.invariance}"
     place.facts.write(f"refine (lasalle_by_pieces {arguments} _ _ _ _ _ _).")
-    _is_lyapunov(place, function)
+    _is_lyapunov(place, function, pivot)
     with place.point() as facts:
+        pivot(facts)
         for piece in pieces:
             _show_piece(facts, piece)
         facts.write("one_by_one; apply Rmult_le_pos; positivity.")
     with place.point() as facts:
+        pivot(facts)
         _admit(facts, function, *(piece.shape for piece in pieces))
         balance = derivative(place, function) + sum(piece.weight * opaque(piece.shape) for piece in pieces)
         _cancel(facts, balance, _arguments(*(piece.shape for piece in pieces)), equations.states)
-    with _largest(place, "still") as part:
-        for k, piece in enumerate(pieces):
-            if place.facts.holds(piece.weight, ">"):
-                _learn_zero(part, piece, "proj1 (" + "proj2 (" * k + "still spot member" + ")" * (k + 1))
-        part.facts.write("clear still.")
-        for face in map(lifted, working["steady"]):
-            _rest(part, face - face.xreplace(target), None)
-        for found in working["rounds"]:
-            for x in map(lifted, found):
-                _rest(part, x - target[x], x)
-        follow(part, working["cascade"], target)
-        arrive(part, target)
-    _vanishes_at(place, function, target)
+    zeros = {k: piece for k, piece in enumerate(pieces) if signs[piece.weight] == ">"}
+    try:
+        with _largest(place, "still") as part:
+            _where_pieces_vanish(part, step, zeros, target)
+    except UndecidedError:
+        with _largest(place, "still") as part:
+            pivot(part.facts)
+            _where_pieces_vanish(part, step, zeros, target)
+    _vanishes_at(place, function, target, pivot)
+
+
+def _where_pieces_vanish(part: Place, step: Step, pieces: Mapping[int, Piece], target: Point) -> None:
+    """Prove the goal that the set is ``target``, since the pieces with these numbers are zero on it."""
+    working = step.fact.working
+    for k, total in enumerate(part.known):
+        if total.relation == "==":  # Its level is its value at the equilibrium.
+            gap = sp.expand(total.expr - total.expr.xreplace(target))
+            part.facts.write(f"assert ({part.everywhere(gap, '==')}).")
+            with part.point() as facts:
+                combine(facts, [(sp.S.One, total.expr), (-sp.S.One, total.expr.xreplace(target))])
+            part.known[k] = total._replace(expr=gap)
+    for k, piece in pieces.items():
+        _learn_zero(part, piece, "proj1 (" + "proj2 (" * k + "still spot member" + ")" * (k + 1))
+    part.facts.write("clear still.")
+    part.balances = {x: rate.xreplace(target) for x, rate in part.equations.rates.items()}
+    for face in map(lifted, working["steady"]):
+        _rest(part, face - face.xreplace(target), None)
+    for found in working["rounds"]:
+        for x in map(lifted, found):
+            _rest(part, x - target[x], x)
+    follow(part, working["cascade"], target)
+    arrive(part, target)
 
 
 def _show_piece(facts: Facts, piece: Piece) -> None:
@@ -246,9 +283,9 @@ def _rest(part: Place, gap: sp.Expr, state: sp.Symbol | None) -> None:
     """Learn that ``gap`` is zero, and so is its derivative."""
     equations = part.equations
     part.deduce(Condition(gap, "==", state))
-    rate = equations.rate(gap)
+    rate = part.drift(gap)
     part.facts.write(f"assert ({part.everywhere(rate, '==')}).")
     resting = f"at_rest rates _ {equations.formula(gap)} {part.invariance} ltac:(no_poles) ltac:(assumption)"
     with part.point(first=f"pose proof ({resting} spot member) as resting.") as facts:
-        facts.write("restate resting.")
+        facts.write(f"refine (rewritten (fun r => r = 0) _ _ (sum_of_zeros _ _ resting (_ : {part.with_balances('0', -gap)} = 0)) _); [vanishing|identity].")
     part.known.append(Condition(rate, "=="))

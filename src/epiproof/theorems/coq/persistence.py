@@ -87,7 +87,7 @@ def _first_is_positive(limit: Place, core: Sequence[sp.Symbol], weights: Sequenc
         for x in core:
             with goal(facts, "intro.") as case:
                 case.assume(x, ">")
-                spread(limit, case, names, core[:1])
+                spread(limit, case, names, x, core[:1])
                 case.close(core[0], ">")
     limit.known.append(Condition(core[0], ">"))
 
@@ -98,6 +98,6 @@ def fill(place: Place, wanted: Sequence[sp.Expr]) -> None:
         names, formulas = touches(place), place.equations.formulas(wanted)
         place.facts.write(f"assert (forall spot, {place.name} spot -> each (fun state => 0 < value state spot) {formulas}).")
         with place.point() as facts:
-            spread(place, facts, names, wanted)
+            spread(place, facts, names, None, wanted)
             close_each(facts, wanted, ">")
         place.known += [Condition(each, ">") for each in wanted]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import count
@@ -70,6 +70,8 @@ class Place:
         What holds at each of its points. The symbol that an equation ``frees`` is the one to eliminate by it.
     invariance
         The name of the proof that the set is invariant, if it is.
+    balances
+        The rates at an equilibrium, which are known to be zero. Subtracted, they leave differences such as S - S*.
     """
 
     equations: Equations
@@ -77,6 +79,7 @@ class Place:
     name: str
     known: list[Condition] = field(default_factory=list)
     invariance: str = ""
+    balances: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     numbers: Iterator[int] = field(default_factory=lambda: count(1))
 
     def fresh(self, word: str) -> str:
@@ -115,6 +118,23 @@ class Place:
         """Prove the next goal, which says that ``expr`` has a sign at every point."""
         with self.point(premise) as facts:
             facts.close(expr, relation, form)
+
+    def drift(self, gap: sp.Expr) -> sp.Expr:
+        """The derivative of a linear function, less the balances."""
+        return self.equations.rate(gap) - sum(gap.diff(x) * balance for x, balance in self.balances.items())
+
+    def with_balances(self, text: str, gap: sp.Expr) -> str:
+        """``text`` plus the balances that :meth:`drift` subtracts."""
+        used = [x for x in self.balances if gap.has(x)]
+        return f"({text})" + "".join(f" + ({real(gap.diff(x))}) * ({real(self.balances[x])})" for x in used)
+
+    def close_falling(
+        self, facts: Facts, bound: sp.Expr, gap: sp.Expr, relation: Relation, form: sp.Expr | None = None
+    ) -> None:
+        """At a point, prove the goal that the derivative of a linear ``gap`` is below ``bound``, or at most that."""
+        facts.defined(bound, gap)
+        facts.show(margin := bound - self.drift(gap), relation, form)
+        facts.write(f"by_form ({self.with_balances(real(margin), -gap)}).")
 
     def everywhere(self, expr: sp.Expr, relation: Relation) -> str:
         sign = _SIGNS[relation].format(f"value {self.equations.formula(expr)} spot")
