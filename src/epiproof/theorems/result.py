@@ -99,7 +99,9 @@ class Theorem(Evidence):
             If there is no proof, or one of its steps lies outside the export. The message names that step.
         """
         if not self._json:
-            raise UndecidedError(f"The theorem is undecided, so there is no proof to export. {unmarked(self.reason)}")
+            raise UndecidedError(
+                f"The theorem is undecided, so there is no proof to export. {unmarked(self.reason)}"
+            )
         return export(self._checked())
 
     def _checked(self) -> Checked:

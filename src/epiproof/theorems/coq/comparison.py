@@ -45,7 +45,8 @@ def cut(facts: Facts, matrix: sp.Matrix, sign: int, relation: Relation = ">") ->
         if all(facts.holds(each, ">") for each in weights) and facts.holds(sign * growth, relation):
             return Cut(at, weights, growth, correction)
     raise Unshown(
-        "some positive weights show that the linearisation {} " + ("grows" if sign > 0 else "decays"), matrix.tolist()
+        "some positive weights show that the linearisation {} " + ("grows" if sign > 0 else "decays"),
+        matrix.tolist(),
     )
 
 
@@ -84,7 +85,9 @@ def weights_for(place: Place, matrix: sp.Matrix, sign: int) -> list[sp.Expr]:
     return names
 
 
-def irreducible_blocks(states: Sequence[sp.Symbol], matrix: sp.Matrix) -> list[tuple[list[sp.Symbol], sp.Matrix]]:
+def irreducible_blocks(
+    states: Sequence[sp.Symbol], matrix: sp.Matrix
+) -> list[tuple[list[sp.Symbol], sp.Matrix]]:
     """The blocks of a matrix with their states, each after those that feed it."""
     found = blocks(states, lambda y, x: matrix[states.index(x), states.index(y)] != 0)
     return [(block, matrix.extract(*[list(map(states.index, block))] * 2)) for block in found]

@@ -94,7 +94,9 @@ class Equations:
         conditions = list(map(self._condition, data["given"]))
         self.region = [each for each in conditions if each.gap.has(*self.states)]
         self.given = [each for each in conditions if each not in self.region]
-        self.totals = [self._condition(f"{form} == {level}") for level, form in data["model"]["totals"].items()]
+        self.totals = [
+            self._condition(f"{form} == {level}") for level, form in data["model"]["totals"].items()
+        ]
 
     def text(self, formula: str) -> str:
         """A formula of the certificate for Coq. Its terms keep their order, unless it has a root or a maximum."""

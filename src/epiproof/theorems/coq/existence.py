@@ -34,7 +34,7 @@ def positive_solution(facts: Facts, unknowns: Sequence[sp.Symbol], equations: Se
     names = [x.name for x in unknowns]
     conjunction = " /\\ ".join(claim(*each) for each in claims)
     facts.write(
-        f"assert (exists {' '.join(names)} : R, {conjunction}) as ({' & '.join(names + ['?'] * len(claims))}).",
+        f"assert (exists {' '.join(names)}, {conjunction}) as ({' & '.join(names + ['?'] * len(claims))}).",
         "{",
         *(f"  {line}" for line in proof.lines),
         f"  exists {', '.join(names)}. repeat apply conj; assumption.",
@@ -53,7 +53,7 @@ def _construct(proof: Facts, curve: Curve) -> None:
     proof.write(
         f"destruct (positive_root ({real(constant)}) [{'; '.join(map(real, middle))}] ({real(lead)}))"
         f" as ({U} & ? & is'root); [by_form ({real(-constant)}) | assumption |].",
-        "cbn [polynomial app] in is'root.",
+        "cbn [horner app] in is'root.",
     )
     proof.assume(U, ">")
     for k, (x, value) in enumerate(curve.values.items()):

@@ -49,7 +49,9 @@ def export(checked: Checked) -> str:
         lines = tactics(checked, statement)
     except Outside as failure:
         step, gap = failure.args
-        raise _outside(checked, step, f"It is not shown that {gap}" if isinstance(gap, Unshown) else str(gap)) from None
+        raise _outside(
+            checked, step, f"It is not shown that {gap}" if isinstance(gap, Unshown) else str(gap)
+        ) from None
     text, proof = unquoted(text + "\0" + "\n".join("  " + line for line in lines)).split("\0")
     return "\n".join(
         [
@@ -72,7 +74,9 @@ def export(checked: Checked) -> str:
 def _outside(checked: Checked, step: Step, why: str) -> UndecidedError:
     number = next(k for k, each in enumerate(checked.steps, 1) if each is step)
     why = re.sub("[«»]", "", why)
-    return UndecidedError(f"Step {number} ({step.data['rule']}) lies outside the export to Coq. {why.removesuffix('.')}.")
+    return UndecidedError(
+        f"Step {number} ({step.data['rule']}) lies outside the export to Coq. {why.removesuffix('.')}."
+    )
 
 
 def _chapter(name: str) -> str:
@@ -86,8 +90,14 @@ def _header(statement: Statement) -> str:
         _GIVEN[statement.name],
     ]
     if statement.name != "no-endemic":
-        initial = "in which all states are positive" if statement.name == "endemic-global" else "that is non-negative"
-        divisors = " and at which no denominator vanishes" * bool(statement.divisors and not statement.positive)
+        initial = (
+            "in which all states are positive"
+            if statement.name == "endemic-global"
+            else "that is non-negative"
+        )
+        divisors = " and at which no denominator vanishes" * bool(
+            statement.divisors and not statement.positive
+        )
         hosts = ", with some hosts present" * bool(statement.hosts and statement.name != "endemic-global")
         paragraphs.append(
             "It takes as given that a solution exists for all positive time: it speaks of functions that are "
@@ -95,4 +105,10 @@ def _header(statement: Statement) -> str:
             f"{divisors}{hosts}. The definition of is_solution has all these conditions."
         )
     paragraphs.append("Coq cannot know that these are the equations of your paper, so compare them yourself.")
-    return "(* " + "\n\n".join(textwrap.fill(p, 110, initial_indent="   ", subsequent_indent="   ") for p in paragraphs)[3:] + " *)\n"
+    return (
+        "(* "
+        + "\n\n".join(
+            textwrap.fill(p, 110, initial_indent="   ", subsequent_indent="   ") for p in paragraphs
+        )[3:]
+        + " *)\n"
+    )

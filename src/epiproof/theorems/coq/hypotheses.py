@@ -37,7 +37,9 @@ def rationalise(facts: Facts, gap: sp.Expr, relation: Relation, diagonal: Sequen
 
     If the root is that of a next-generation matrix with two rows, its ``diagonal`` entries are below 1 if R0 is.
     """
-    parts = [p for p in sp.preorder_traversal(gap) if isinstance(p, sp.Max) or (p.is_Pow and not p.exp.is_Integer)]
+    parts = [
+        p for p in sp.preorder_traversal(gap) if isinstance(p, sp.Max) or (p.is_Pow and not p.exp.is_Integer)
+    ]
     if not parts:
         return
     part, clause = parts[0], "the hypothesis on R0 can be written without {}"

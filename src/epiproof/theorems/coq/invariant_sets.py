@@ -107,7 +107,9 @@ def touches(place: Place) -> dict[sp.Expr, str]:
     for expr, relation, _ in list(place.known):
         if relation == ">=" and Condition(expr, ">") not in place.known:
             formula, names[expr] = place.equations.formula(expr), place.fresh("inward")
-            opening = f"unshelve epose proof (inward rates _ {formula} {place.invariance} _ _) as {names[expr]}."
+            opening = (
+                f"unshelve epose proof (inward rates _ {formula} {place.invariance} _ _) as {names[expr]}."
+            )
             place.facts.write(opening)
             place.no_poles(expr)
             place.close(expr, ">=")
@@ -115,7 +117,11 @@ def touches(place: Place) -> dict[sp.Expr, str]:
 
 
 def spread(
-    place: Place, facts: Facts, names: Mapping[sp.Expr, str], seed: sp.Expr | None, wanted: Collection[sp.Expr] = ()
+    place: Place,
+    facts: Facts,
+    names: Mapping[sp.Expr, str],
+    seed: sp.Expr | None,
+    wanted: Collection[sp.Expr] = (),
 ) -> None:
     """At a point where ``seed`` is positive, show more expressions to be so: the ``wanted`` ones, or all that can be.
 
@@ -129,7 +135,9 @@ def spread(
         return expr not in zeros or sp.numer(factor(equations.rates[expr])).xreplace(zeros) == 0
 
     while pending and (not wanted or not set(wanted).isdisjoint(pending)):
-        found = (expr for expr in sorted(pending, key=lacks_inflow) if _leaves(place, facts, expr, names[expr]))
+        found = (
+            expr for expr in sorted(pending, key=lacks_inflow) if _leaves(place, facts, expr, names[expr])
+        )
         if (expr := next(found, None)) is None:
             require(not wanted, "the infection makes {} positive", list(wanted))
             return

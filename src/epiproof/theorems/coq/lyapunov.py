@@ -49,7 +49,9 @@ def _primitive(slope: sp.Expr, x: sp.Symbol, centre: sp.Expr) -> sp.Expr:
             rational += scale / base.diff(x) * (ratio - 1)
         else:
             is_pole = not shape.is_polynomial(x)
-            primitive = base ** (power + 1) / ((power + 1) * base.diff(x)) if is_pole else sp.integrate(shape, x)
+            primitive = (
+                base ** (power + 1) / ((power + 1) * base.diff(x)) if is_pole else sp.integrate(shape, x)
+            )
             rational += scale * (primitive - primitive.xreplace({x: centre}))
     return volterra + factor(rational)
 
@@ -87,7 +89,9 @@ def _is_lyapunov(place: Place, function: sp.Expr, pivot: Callable[[Facts], None]
         facts.close(opaque(function), ">=")
 
 
-def _vanishes_at(place: Place, function: sp.Expr, target: Point, pivot: Callable[[Facts], None] = _as_they_are) -> None:
+def _vanishes_at(
+    place: Place, function: sp.Expr, target: Point, pivot: Callable[[Facts], None] = _as_they_are
+) -> None:
     """Prove the last goal of LaSalle's principle: the function is zero where some states are at their ``target``."""
     with place.point() as facts:
         pivot(facts)
@@ -113,14 +117,20 @@ def _largest(place: Place, hypothesis: str) -> Iterator[Place]:
 
 @contextmanager
 def while_infected(
-    place: Place, function: sp.Expr, pieces: Sequence[sp.Expr], blocks: Sequence[Sequence[sp.Symbol]], target: Point
+    place: Place,
+    function: sp.Expr,
+    pieces: Sequence[sp.Expr],
+    blocks: Sequence[Sequence[sp.Symbol]],
+    target: Point,
 ) -> Iterator[Place]:
     """Prove the goal that some states are at their ``target``, by a function that decreases while a block is positive.
 
     The caller gets the part on which it does not, where the ``blocks`` are zero, and proves the same goal there.
     """
     fall, form, still = -derivative(place, function), sp.Add(*pieces), place.fresh("still")
-    place.facts.write(f"refine (lasalle rates _ {place.equations.formula(function)} _ {place.invariance} _ _ _ _ _).")
+    place.facts.write(
+        f"refine (lasalle rates _ {place.equations.formula(function)} _ {place.invariance} _ _ _ _ _)."
+    )
     _is_lyapunov(place, function)
     with place.point() as facts:
         _admit(facts, function)
@@ -154,7 +164,9 @@ def endemic_lasalle(place: Place, step: Step, target: Point, pivot: Callable[[Fa
     """
     equations = place.equations
     function = explicit(step.arguments["function"], target)
-    pieces = [Piece(*(each if each is None else lifted(each) for each in p)) for p in step.arguments["pieces"]]
+    pieces = [
+        Piece(*(each if each is None else lifted(each) for each in p)) for p in step.arguments["pieces"]
+    ]
     listing = listed(f"({real(piece.weight)}, {equations.formula(piece.shape)})" for piece in pieces)
     pivot(solved := place.facts.inner())
     signs: dict[sp.Expr, Relation] = {p.weight: ">" if solved.holds(p.weight, ">") else ">=" for p in pieces}
@@ -216,11 +228,15 @@ def _show_piece(facts: Facts, piece: Piece) -> None:
         facts.show(outer, ">=")
     elif inner != 1:
         facts.show((inner - 1) * (outer - inner), ">=")
-        with asserted(facts, opaque(piece.shape), ">=", "apply vol_monotone; [assumption|assumption|].") as proof:
+        with asserted(
+            facts, opaque(piece.shape), ">=", "apply vol_monotone; [assumption|assumption|]."
+        ) as proof:
             proof.close((inner - 1) * (outer - inner), ">=")
 
 
-def _cancel(facts: Facts, balance: sp.Expr, arguments: Sequence[sp.Expr], states: Sequence[sp.Symbol]) -> None:
+def _cancel(
+    facts: Facts, balance: sp.Expr, arguments: Sequence[sp.Expr], states: Sequence[sp.Symbol]
+) -> None:
     """Prove the goal that ``balance`` is zero, which has Volterra's function of each of the ``arguments``.
 
     With the logarithms taken apart, it is a sum of functions of the states with constant coefficients. Most of
@@ -287,5 +303,6 @@ def _rest(part: Place, gap: sp.Expr, state: sp.Symbol | None) -> None:
     part.facts.write(f"assert ({part.everywhere(rate, '==')}).")
     resting = f"at_rest rates _ {equations.formula(gap)} {part.invariance} ltac:(no_poles) ltac:(assumption)"
     with part.point(first=f"pose proof ({resting} spot member) as resting.") as facts:
-        facts.write(f"refine (rewritten (fun r => r = 0) _ _ (sum_of_zeros _ _ resting (_ : {part.with_balances('0', -gap)} = 0)) _); [vanishing|identity].")
+        facts.write(f"assert (balances : {part.with_balances('0', -gap)} = 0) by vanishing.")
+        facts.write("restate (sum_of_zeros _ _ resting balances).")
     part.known.append(Condition(rate, "=="))

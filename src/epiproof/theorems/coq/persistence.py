@@ -44,12 +44,17 @@ def persist(limit: Place, area: Area, core: Sequence[sp.Symbol], rest: Point) ->
     growths, size = list(sp.Matrix([weights]) * matrix), sp.Matrix(weights).dot(core)
     numbers = [equations.states.index(x) for x in core]
     rows = listed(
-        f"({real(w)}, {k}%nat, {equations.formula(g)})" for w, k, g in zip(weights, numbers, growths, strict=True)
+        f"({real(w)}, {k}%nat, {equations.formula(g)})"
+        for w, k, g in zip(weights, numbers, growths, strict=True)
     )
     name, region = limit.fresh("persistent"), area.text(equations)
-    facts.write(f"assert ({name} : forall spot, {limit.name} spot -> 0 < value {equations.formula(size)} spot).")
+    facts.write(
+        f"assert ({name} : forall spot, {limit.name} spot -> 0 < value {equations.formula(size)} spot)."
+    )
     arguments = f"rates flow ({region}) {listed(rest.values())} {rows} solves_flow bounded_flow eq_refl"
-    with limit.goal(f"unshelve epose proof (persistence {arguments} _ _ _ _ _ _ _ _ _ _) as {name}.") as proof:
+    with limit.goal(
+        f"unshelve epose proof (persistence {arguments} _ _ _ _ _ _ _ _ _ _) as {name}."
+    ) as proof:
         proof.facts.write("{ intros spot member. recall spot. unfold inside; one_by_one; assumption. }")
         proof.facts.write("{ intros spot member. recall spot. unfold inside; one_by_one; assumption. }")
         within = proof.other("", area.conditions)
@@ -70,7 +75,9 @@ def persist(limit: Place, area: Area, core: Sequence[sp.Symbol], rest: Point) ->
             known = [*area.conditions, *(Condition(x, "==", x) for x in core)]
             yield boundary.other("boundary", known, "is_boundary")
         proof.facts.write("{ weaken initially. positivity. }")
-        proof.facts.write(f"intros spot member. specialize ({name} spot member). revert {name}; evaluate; intro {name}.")
+        proof.facts.write(
+            f"intros spot member. specialize ({name} spot member). revert {name}; evaluate; intro {name}."
+        )
         proof.facts.write(f"restate {name}.")
     limit.known.append(Condition(size, ">"))
     if len(core) > 1:
@@ -83,7 +90,9 @@ def _first_is_positive(limit: Place, core: Sequence[sp.Symbol], weights: Sequenc
     pairs = listed(f"({real(w)}, {x})" for w, x in zip(weights, core, strict=True))
     limit.facts.write(f"assert ({limit.everywhere(core[0], '>')}).")
     with limit.point() as facts:
-        facts.write(f"apply (some_positive {pairs}); one_by_one; try assumption.", f"{{ by_form ({real(size)}). }}")
+        facts.write(
+            f"apply (some_positive {pairs}); one_by_one; try assumption.", f"{{ by_form ({real(size)}). }}"
+        )
         for x in core:
             with goal(facts, "intro.") as case:
                 case.assume(x, ">")
@@ -96,7 +105,9 @@ def fill(place: Place, wanted: Sequence[sp.Expr]) -> None:
     """Learn that the ``wanted`` expressions are positive on an invariant set, since none can rest at zero."""
     if wanted := [each for each in wanted if Condition(each, ">") not in place.known]:
         names, formulas = touches(place), place.equations.formulas(wanted)
-        place.facts.write(f"assert (forall spot, {place.name} spot -> each (fun state => 0 < value state spot) {formulas}).")
+        place.facts.write(
+            f"assert (forall spot, {place.name} spot -> each (fun state => 0 < value state spot) {formulas})."
+        )
         with place.point() as facts:
             spread(place, facts, names, None, wanted)
             close_each(facts, wanted, ">")

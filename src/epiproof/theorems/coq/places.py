@@ -47,7 +47,9 @@ def restate(facts: Facts, expr: sp.Expr, relation: Relation, proof: str) -> None
 def combine(facts: Facts, parts: Sequence[tuple[sp.Expr, sp.Expr]]) -> None:
     """Prove the goal that something is zero, as a sum of multiples of expressions that Coq knows to be zero."""
     facts.defined(*(multiple for multiple, _ in parts))
-    facts.write(f"by_form ({' + '.join(f'({real(multiple)}) * ({real(zero)})' for multiple, zero in parts) or 0}).")
+    facts.write(
+        f"by_form ({' + '.join(f'({real(multiple)}) * ({real(zero)})' for multiple, zero in parts) or 0})."
+    )
 
 
 def close_each(facts: Facts, exprs: Iterable[sp.Expr], relation: Relation) -> None:

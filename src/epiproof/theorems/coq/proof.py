@@ -40,7 +40,9 @@ def tactics(checked: Checked, statement: Statement) -> list[str]:
     return facts.lines
 
 
-def _by_cases(checked: Checked, statement: Statement, facts: Facts, open_: list[sp.Symbol], zero: set[sp.Symbol]) -> None:
+def _by_cases(
+    checked: Checked, statement: Statement, facts: Facts, open_: list[sp.Symbol], zero: set[sp.Symbol]
+) -> None:
     """Each parameter that may vanish is positive or zero, and the certificate has a last step for each choice."""
     if not open_:
         (last,) = (step for step in checked.last if ancestors(step)[0].fact.zero == zero)
@@ -66,10 +68,14 @@ class Case:
         self.steps, self.system = ancestors(self.last), last.fact.system
         self.place = Place(self.equations, facts, "")
         determined = list(map(lifted, self.system.relations))
-        totals = [Condition(each.gap, "==", x) for each, x in zip(self.equations.totals, determined, strict=True)]
+        totals = [
+            Condition(each.gap, "==", x) for each, x in zip(self.equations.totals, determined, strict=True)
+        ]
         faces = list(dict.fromkeys([*self.equations.states, *(each.gap for each in self.equations.region)]))
         self.area = Area(faces, totals, list(dict.fromkeys([*statement.divisors, *statement.hosts])))
-        self.basin = self.area._replace(positive=list(dict.fromkeys([*self.area.positive, *statement.positive])))
+        self.basin = self.area._replace(
+            positive=list(dict.fromkeys([*self.area.positive, *statement.positive]))
+        )
 
     def step(self, rule: str) -> Step:
         return applying(self.steps, rule)[0]
@@ -98,10 +104,17 @@ class Case:
                 if facts.holds(zero, "==") and facts.eliminate(zero, [lifted(p)]):
                     break
         for k, condition in enumerate(statement.on_number, len(statement.conditions)):
-            gap, number = condition.gap.xreplace({lifted(R0): statement.number}), self.step("next-generation").fact
+            gap, number = (
+                condition.gap.xreplace({lifted(R0): statement.number}),
+                self.step("next-generation").fact,
+            )
             facts.defined(opaque(statement.number))
             hypotheses.use(facts, condition._replace(gap=gap), f"given_{k}")
-            diagonal = [each for each in (number.new * number.transitions.inv()).diagonal() if each != 0] if opaque(gap) != gap else []
+            diagonal = (
+                [each for each in (number.new * number.transitions.inv()).diagonal() if each != 0]
+                if opaque(gap) != gap
+                else []
+            )
             hypotheses.rationalise(facts, gap, condition.relation, list(map(lifted, diagonal)))
 
     def _allow(self) -> None:
@@ -159,7 +172,9 @@ class Case:
         )
         with taking(self.step("positivity")):
             lowered = {lifted(x): x for x in (*self.system.states, *self.equations.model.parameters)}
-            self.inflows = [solutions.inflow(facts, self.system, each.xreplace(lowered)) for each in self.area.positive]
+            self.inflows = [
+                solutions.inflow(facts, self.system, each.xreplace(lowered)) for each in self.area.positive
+            ]
             with self.place.goal("intros flow solves_flow initially.") as proof:
                 solutions.stay_inside(proof, self.area, self.inflows)
         facts.write(
@@ -192,7 +207,10 @@ class Case:
 
     def _globally_stable(self) -> None:
         statement, facts, target = self.statement, self.facts, self.statement.target
-        point, balances = listed(target.values()), [rate.xreplace(target) for rate in self.equations.rates.values()]
+        point, balances = (
+            listed(target.values()),
+            [rate.xreplace(target) for rate in self.equations.rates.values()],
+        )
         if statement.name == "endemic-global":
             with taking(self.step("coexistence")):
                 totals = [each.gap.xreplace(target) for each in self.equations.totals]
@@ -226,12 +244,17 @@ class Case:
         )
         place.no_poles(*(each.expr for each in self.area.conditions))
         area = self.area._replace(positive=[])
-        orbit, limit = place.other("orbit flow", self.area.conditions), place.other("limit_set flow", area.conditions, "limit_invariance")
+        orbit, limit = (
+            place.other("orbit flow", self.area.conditions),
+            place.other("limit_set flow", area.conditions, "limit_invariance"),
+        )
         with taking(self.step("boundedness")):
             for each in self.inflows[: len(self.statement.divisors)]:
                 solutions.replenish(orbit, limit, each)
         area = area._replace(positive=self.statement.divisors)
-        place.facts.write("unshelve epose proof (limit_invariant rates flow solves_flow bounded_flow _) as limit_invariance.")
+        place.facts.write(
+            "unshelve epose proof (limit_invariant rates flow solves_flow bounded_flow _) as limit_invariance."
+        )
         limit.defined()
         for step in applying(self.steps, "host-persistence"):
             with taking(step):
@@ -252,10 +275,14 @@ class Case:
         statement, facts = self.statement, self.facts
         functions, target = statement.functions, statement.target
         facts.write("split; [|split].")
-        with goal(facts, "revert balanced; evaluate; intro balanced. decompose [and] balanced. one_by_one.") as constant:
+        with goal(
+            facts, "revert balanced; evaluate; intro balanced. decompose [and] balanced. one_by_one."
+        ) as constant:
             constant.write(f"1-{len(target)}: intros; now apply constant_solves.")
             constant.defined(*target.values())
-            hypotheses.prove(constant, (each._replace(gap=each.gap.xreplace(target)) for each in statement.initial))
+            hypotheses.prove(
+                constant, (each._replace(gap=each.gap.xreplace(target)) for each in statement.initial)
+            )
         as_path = f"destruct (as_path {functions} clauses) as (solves_flow & initially)."
         facts.write(
             f"{{ intros {functions} clauses. {as_path}",

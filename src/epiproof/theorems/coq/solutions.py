@@ -64,7 +64,9 @@ def inflow(facts: Facts, system: System, divisor: sp.Expr) -> Inflow:
         elif facts.holds(lifted(coefficient), ">="):
             parts.append(coefficient * shape)
         else:
-            above = (m for m, powers in majorants(system, shape).items() if min(powers.values(), default=0) > 0)
+            above = (
+                m for m, powers in majorants(system, shape).items() if min(powers.values(), default=0) > 0
+            )
             found = require([(m, x) for m in above for x in weights if m.has(x)], clause, divisor)
             majorant, x = found[0]
             size, rest = _size(facts, -coefficient)
@@ -85,7 +87,9 @@ def stay_inside(place: Place, area: Area, inflows: Sequence[Inflow]) -> None:
     equations, facts = place.equations, place.facts
     open_area = Area(area.faces, (), [each.divisor for each in inflows])
     inner = _interior_point(facts, equations.states, area.faces)
-    divisors = listed(f"({equations.formula(each.divisor)}, {equations.formula(each.loss)})" for each in inflows)
+    divisors = listed(
+        f"({equations.formula(each.divisor)}, {equations.formula(each.loss)})" for each in inflows
+    )
     facts.write(f"assert (forall spot, orbit flow spot -> inside ({open_area.text(equations)}) spot).")
     arguments = f"rates flow {equations.formulas(area.faces)} {divisors} {listed(inner.values())}"
     with place.goal(f"refine (stays_inside {arguments} solves_flow _ _ _ _ _ eq_refl _ _ _).") as proof:
@@ -223,7 +227,9 @@ def _cap(orbit: Place, total: sp.Expr, bound: Bound) -> None:
     """W does not increase, at least while it is above its capacity."""
     level = lifted(bound.total.capacity or sp.S.Zero)
     orbit.facts.defined(level)
-    orbit.facts.write(f"refine (capped rates flow {orbit.equations.formula(total)} ({real(level)}) solves_flow _ _ _).")
+    orbit.facts.write(
+        f"refine (capped rates flow {orbit.equations.formula(total)} ({real(level)}) solves_flow _ _ _)."
+    )
     orbit.no_poles(total)
     orbit.close(total, ">=")
     orbit.close(-orbit.equations.rate(total), ">=", premise=Condition(total - level, ">"))

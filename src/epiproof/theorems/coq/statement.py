@@ -57,7 +57,9 @@ class Statement:
         else:
             self.on_number = []  # The proof does not need them.
         self.divisors = list(dict.fromkeys(map(lifted, _divisors(steps))))
-        self.hosts = list({lifted(each.arguments["host"]): None for each in applying(steps, "host-persistence")})
+        self.hosts = list(
+            {lifted(each.arguments["host"]): None for each in applying(steps, "host-persistence")}
+        )
         self.positive = states if self.name == "endemic-global" else self.hosts
         self.initial = [signed(x, "<" if x in self.positive else "<=") for x in states]
         self.initial += [signed(each, "<") for each in self.divisors if not each.has(*self.positive)]
@@ -67,7 +69,9 @@ class Statement:
             self.target = {lifted(x): lifted(star(x)) for x in equations.model.states}
         elif self.name == "disease-free-global":
             self.target = self.disease_free(steps)
-        found = [set(map(lifted, each.fact.working["extinct"])) for each in applying(steps, "no-endemic-solution")]
+        found = [
+            set(map(lifted, each.fact.working["extinct"])) for each in applying(steps, "no-endemic-solution")
+        ]
         self.extinct = [x for x in states if found and all(x in each for each in found)]
 
     def disease_free(self, steps: Sequence[Step]) -> dict[sp.Symbol, sp.Expr]:
@@ -169,5 +173,7 @@ def wrapped(statement: str) -> str:
         if line.strip().startswith("forall") and line.endswith("Real,"):
             glued = line.strip()
         options = {"break_long_words": False, "break_on_hyphens": False}
-        lines += textwrap.wrap(glued, 100, initial_indent=indent, subsequent_indent=indent + "    ", **options)  # type: ignore[arg-type]
+        lines += textwrap.wrap(
+            glued, 100, initial_indent=indent, subsequent_indent=indent + "    ", **options
+        )  # type: ignore[arg-type]
     return "\n".join(lines).replace("\0", " ")

@@ -5,18 +5,18 @@
     value theorem. *)
 
 (** The value at [u] of the polynomial with these coefficients, the constant one first. *)
-Fixpoint polynomial (coefficients : list R) (u : R) : R :=
+Fixpoint horner (coefficients : list R) (u : R) : R :=
   match coefficients with
   | [] => 0
-  | a :: higher => a + u * polynomial higher u
+  | a :: higher => a + u * horner higher u
   end.
 
 (** A polynomial is continuous. *)
-Lemma polynomial_continuous : forall coefficients, continuity (polynomial coefficients).
+Lemma polynomial_continuous : forall coefficients, continuity (horner coefficients).
 Proof.
   induction coefficients as [| a higher IH]; simpl.
   - apply continuity_const. now intros x y.
-  - apply (continuity_plus (fun _ => a) (fun u => u * polynomial higher u)).
+  - apply (continuity_plus (fun _ => a) (fun u => u * horner higher u)).
     + apply continuity_const. now intros x y.
     + apply (continuity_mult id); [apply derivable_continuous, derivable_id | exact IH].
 Qed.
@@ -24,7 +24,7 @@ Qed.
 (** For large arguments, a polynomial with a positive leading coefficient is at least that coefficient.
     The idea: if [p u >= lead], then [a + u * p u >= lead] as soon as [u * lead >= lead - a]. *)
 Lemma polynomial_eventually_positive : forall lower lead,
-  0 < lead -> exists bound, 0 < bound /\ forall u, bound <= u -> lead <= polynomial (lower ++ [lead]) u.
+  0 < lead -> exists bound, 0 < bound /\ forall u, bound <= u -> lead <= horner (lower ++ [lead]) u.
 Proof.
   intros lower lead Hlead. induction lower as [| a higher (bound & Hbound & IH)]; simpl.
   - exists 1. split; intros; lra.
@@ -34,19 +34,19 @@ Proof.
       assert (Hlarge : bound <= u) by (eapply Rle_trans; [apply Rmax_l | exact Hu]).
       assert (Hlinear : lead - a <= u * lead).
       { apply Rle_div_l; [exact Hlead |]. eapply Rle_trans; [apply Rmax_r | exact Hu]. }
-      assert (Hhigher : u * lead <= u * polynomial (higher ++ [lead]) u).
+      assert (Hhigher : u * lead <= u * horner (higher ++ [lead]) u).
       { apply Rmult_le_compat_l; [lra | exact (IH u Hlarge)]. }
       lra.
 Qed.
 
 (** A polynomial with a negative constant term and a positive leading coefficient has a positive root. *)
 Lemma positive_root : forall constant middle lead,
-  0 < - constant -> 0 < lead -> exists u, 0 < u /\ polynomial (constant :: middle ++ [lead]) u = 0.
+  0 < - constant -> 0 < lead -> exists u, 0 < u /\ horner (constant :: middle ++ [lead]) u = 0.
 Proof.
   intros constant middle lead Hconstant Hlead.
   destruct (polynomial_eventually_positive (constant :: middle) lead Hlead) as (bound & Hbound & Hlarge).
   specialize (Hlarge bound (Rle_refl bound)). rewrite <- app_comm_cons in Hlarge.
-  set (p := polynomial (constant :: middle ++ [lead])) in *.
+  set (p := horner (constant :: middle ++ [lead])) in *.
   assert (Hzero : p 0 < 0) by (unfold p; simpl; lra).
   destruct (IVT p 0 bound (polynomial_continuous _) Hbound Hzero) as (u & [[Hu | Hu] _] & Hroot).
   - lra.
