@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import reduce
 from itertools import product, zip_longest
 from typing import NamedTuple
@@ -98,15 +99,14 @@ def _attempts(
                 )
         return None
 
-    for system in _systems(states, equations):
-        try:
-            yield curve(solved) if (solved := _solve(field, states, system)) else None
-        except UndecidedError:  # The formulas grow too large, and other attempts would fare no better.
-            return
+    with suppress(UndecidedError):  # If the formulas grow too large, later attempts would fare no better.
+        for systems in _systems(states, equations):
+            solutions = filter(None, (_solve(field, states, system) for system in systems))
+            yield from map(curve, sorted(solutions, key=_length))
 
 
-def _systems(states: Sequence[sp.Symbol], equations: Sequence[sp.Expr]) -> Iterator[list[sp.Expr]]:
-    """Equations that may give the states in terms of ``U``, the most promising first.
+def _systems(states: Sequence[sp.Symbol], equations: Sequence[sp.Expr]) -> Iterator[list[list[sp.Expr]]]:
+    """Groups of systems of equations that may give the states in terms of ``U``, the most promising first.
 
     ``U`` is a force of infection or the size of a population, or else a state, and then one equation is left
     out. The sum of a population's equations may stand in for one of them, since infection cancels in it.
@@ -115,16 +115,21 @@ def _systems(states: Sequence[sp.Symbol], equations: Sequence[sp.Expr]) -> Itera
     populations = list(dict.fromkeys(total for total in sums if set(total.args) <= set(states)))
     variants = [list(equations)]
     for members in (*(total.args for total in populations), states):
-        first, *_ = places = sorted(map(states.index, members))
-        variants.append(_with(equations, first, sp.Add(*(equations[k] for k in places))))
+        rows = sorted(map(states.index, members))
+        variants.append(_with(equations, rows[0], sp.Add(*(equations[k] for k in rows))))
     forces = [force for x, rate in zip(states, equations, strict=False) if (force := _force(states, x, rate))]
+    places = range(len(states))
     for variant in variants:
-        yield from ([_with_force(states, e, force) for e in variant] for force in forces)
-        yield from (_with([e.xreplace({x: U}) for e in variant], k, x - U) for k, x in enumerate(states))
-        yield from ([e.xreplace({total: U}) for e in variant] for total in populations)
-    for variant, (j, x), k in product(variants, enumerate(states), range(len(states))):
-        if j != k:
-            yield _with([e.xreplace({x: U}) for e in variant], k, x - U)
+        yield [[_with_force(states, e, force) for e in variant] for force in forces]
+        yield [_with_state(variant, states[k], k) for k in places]
+        yield [[e.xreplace({total: U}) for e in variant] for total in populations]
+    for variant, j in product(variants, places):
+        yield [_with_state(variant, states[j], k) for k in places if k != j]
+
+
+def _with_state(equations: Sequence[sp.Expr], x: sp.Symbol, place: int) -> list[sp.Expr]:
+    """The equations with ``U`` for ``x``. The equation that says so takes the ``place`` of one of them."""
+    return _with([e.xreplace({x: U}) for e in equations], place, x - U)
 
 
 def _with(equations: Sequence[sp.Expr], place: int, equation: sp.Expr) -> list[sp.Expr]:
@@ -179,6 +184,12 @@ def _on_curve(function: Ratio, solved: Solved) -> Ratio:
     for k, value in solved.items():
         function = function.replace(k, value)
     return function
+
+
+def _length(solved: Solved) -> int:
+    """The number of factors in all terms of the states' values. Coq's time grows quickly with it."""
+    values = (_on_curve(value, solved) for value in solved.values())
+    return sum(sum(powers) for value in values for powers in (*value.top.monoms(), *value.bottom.monoms()))
 
 
 def _stretches(field: Field, solved: Solved) -> Iterator[Ratio]:

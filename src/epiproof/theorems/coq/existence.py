@@ -37,7 +37,7 @@ def positive_solution(facts: Facts, unknowns: Sequence[sp.Symbol], equations: Se
         f"assert (exists {' '.join(names)}, {conjunction}) as ({' & '.join(names + ['?'] * len(claims))}).",
         "{",
         *(f"  {line}" for line in proof.lines),
-        f"  exists {', '.join(names)}. repeat apply conj; assumption.",
+        f"  exists {', '.join(names)}. repeat split; assumption.",
         "}",
     )
     for each in claims:
@@ -68,11 +68,10 @@ def _verify(proof: Facts, curve: Curve, equation: sp.Expr, multiple: sp.Expr) ->
     top, bottom = without_denominator(equation, list(curve.values))
     proof.defined(equation, top, 1 / bottom, multiple)
     values = ", ".join(f"?is'{k}" for k in reversed(range(len(curve.values))))
-    check = (
-        "identity" if multiple == 0 else f"apply (multiple_of_root ({real(multiple)}) _ _ is'root); identity"
-    )
-    proof.write(f"assert ({claim(top, '==')}) as is'numerator by (rewrite {values}; {check}).")
+    check = "" if multiple == 0 else f"apply (multiple_of_root ({real(multiple)}) _ _ is'root); "
+    divide = f"apply (multiple_of_root ({real(1 / bottom)}) _ _ is'numerator)"
     proof.write(
-        f"assert ({claim(equation, '==')}) by (apply (multiple_of_root ({real(1 / bottom)}) _ _ is'numerator); identity).",
+        f"assert ({claim(top, '==')}) as is'numerator by (rewrite {values}; {check}identity).",
+        f"assert ({claim(equation, '==')}) by ({divide}; identity).",
         "clear is'numerator.",
     )
