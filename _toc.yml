@@ -19,6 +19,7 @@ parts:
       - file: book/methods/delays.ipynb
       - file: book/methods/persistence.ipynb
       - file: book/methods/prover.ipynb
+      - file: book/methods/coq.ipynb
       - file: book/methods/gallery.ipynb
       - file: book/methods/fitting.ipynb
       - file: book/methods/media.ipynb

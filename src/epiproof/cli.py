@@ -115,8 +115,9 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--coq", action="store_true", help="Coq must also accept each theorem")
     report = commands.add_parser(
         "report",
-        help="analyse a model given in SBML or in plain text",
-        description="Analyse a model given in SBML or in plain text. The report is printed, or written as a page.",
+        help="analyse a model given in LaTeX, SBML or plain text",
+        description="Analyse a model given in LaTeX, SBML or plain text. The report is printed, or written as a page "
+        "or as a LaTeX document.",
     )
     report_command.add_arguments(report)
     return parser
