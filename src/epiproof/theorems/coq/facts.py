@@ -232,8 +232,8 @@ def _cleared(expr: sp.Expr) -> tuple[sp.Expr, Counter[sp.Expr]]:
     if expr.is_Pow:
         top, bottom = _cleared(expr.base)
         if expr.exp < 0:
-            top, bottom = _product(bottom), Counter(top.as_coeff_Mul()[1].as_powers_dict())
-            top /= _cleared(expr.base)[0].as_coeff_Mul()[0]
+            number, rest = top.as_coeff_Mul()
+            top, bottom = _product(bottom) / number, Counter(rest.as_powers_dict())
         return top ** abs(expr.exp), Counter({f: n * abs(expr.exp) for f, n in bottom.items()})
     if not (expr.is_Add or expr.is_Mul):
         return expr, Counter()

@@ -35,9 +35,11 @@ from epiproof.theorems.coq.polynomials import (
 
 MAX_WORK = 4000
 """The work for one question. Each expansion counts for one, and a long one for more."""
+SHORT_PREMISE = 30
+"""A premise with more terms, as that on R0 may be, is tried only if the others fail."""
 MAX_PREMISE = 200
 """A premise is dropped if an elimination gives it more terms."""
-SHORT = 1500
+SHORT_FORM = 1500
 """A form with fewer characters is not worth improving."""
 DEPTHS = (1, 2, 3, 5, 8)
 """How deeply expansions are nested, in successive attempts. Shallow proofs are the short ones."""
@@ -60,7 +62,7 @@ class Search:
         """The equations of the pivots, as they were given."""
         self._shown: dict[tuple[str, str], Form] = {}
         self._points: list[list[Any]] | None = None
-        self._work, self._depth = 0, 0
+        self._work = self._depth = self._longest = 0
         self._failed: dict[tuple[str, str], int] = {}
         """The depth at which the search for each claim of this question began."""
 
@@ -72,16 +74,19 @@ class Search:
 
     def prove(self, ratio: Ratio, relation: str) -> Form | None:
         """A form of ``ratio`` that shows the relation."""
-        self._work = MAX_WORK
-        for depth in DEPTHS:
-            self._depth, self._failed = depth, {}
-            if form := self._sign(ratio, relation):
-                return form
+        longest = max((len(premise.polynomial) for premise in self.premises), default=0)
+        for length in sorted({SHORT_PREMISE, max(SHORT_PREMISE, longest)}):
+            self._work, self._longest = MAX_WORK, length
+            for depth in DEPTHS:
+                self._depth, self._failed = depth, {}
+                if form := self._sign(ratio, relation):
+                    return form
         return None
 
     def _allow(self) -> None:
         """Allow a short search for the signs of factors."""
         self._work, self._depth, self._failed = MAX_WORK // 10, 3, {}
+        self._longest = MAX_PREMISE
 
     def learn(self, ratio: Ratio, form: Form) -> None:
         """Take ``ratio``, which is equal to ``form``, as a premise."""
@@ -175,7 +180,7 @@ class Search:
         for reduce in (self._reduced, self._by_equations):
             with suppress(UndecidedError):
                 found.append(reduce(ratio))
-                if len(found[0][1].text) < SHORT:
+                if len(found[0][1].text) < SHORT_FORM:
                     break
         return min(require(found, TOO_LONG), key=lambda pair: len(pair[1].text))
 
@@ -273,7 +278,7 @@ class Search:
 
     def _expansions(self, polynomial: Polynomial, relation: str) -> Iterator[Expansion]:
         present = degrees(polynomial)
-        for premise in self.premises:
+        for premise in (p for p in self.premises if len(p.polynomial) <= self._longest):
             s = premise.form
             if s.relation == "==" and not polynomial % premise.polynomial:
                 yield [(Ratio.of(polynomial / premise.polynomial), s)]
