@@ -36,6 +36,10 @@ def test_the_statement_runs_from_the_theorem_to_its_proof():
     assert coqc.statement(text) == "Theorem small :\n  True."
 
 
+def test_the_librarys_own_theorems_are_not_the_statement():
+    assert coqc.statement(ep.prove(SIR, "bounded").coq).startswith("Theorem bounded_solutions :")
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -33,8 +33,8 @@ def require() -> None:
 
 
 def statement(text: str) -> str:
-    """The statement of the one theorem in a file, which must end by printing that theorem's assumptions."""
-    found = _THEOREM.findall(text)
+    """The statement of the one theorem after the library. The file must end by printing its assumptions."""
+    found = _THEOREM.findall(text.rpartition("\nEnd Library.\n")[2])
     if len(found) != 1 or not text.rstrip().endswith(f"\nPrint Assumptions {found[0][1]}."):
         raise CertificateError("The file must state one theorem, and end by printing its assumptions.")
     return str(found[0][0])
