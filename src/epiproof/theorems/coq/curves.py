@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import reduce
-from itertools import product, zip_longest
+from itertools import islice, product
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.utilities.iterables import roundrobin
 
-from epiproof.checker.algebra import Field, Polynomial, Ratio, by_powers, irreducibles, summands
+from epiproof.checker.algebra import MAX_FACTORED, Field, Polynomial, Ratio, by_powers, irreducibles, summands
+from epiproof.checker.obligations import require
 from epiproof.errors import UndecidedError
 
 U = sp.Symbol("u'root")
 """The one unknown that remains. No name in a model has a prime."""
+MAX_ATTEMPTS = 100
 
 IsPositive = Callable[[sp.Expr], bool]
 Solved = dict[int, Ratio]
@@ -51,7 +54,7 @@ def find_curve(
     totals = dict.fromkeys(side for e in sums for side in (e, -e) if is_positive(side))
     names = {sp.Symbol(f"k'{k}"): total for k, total in enumerate(totals)}
     attempts = [_attempts(states, equations, is_positive, each) for each in ([names, {}] if names else [{}])]
-    return next((curve for tried in zip_longest(*attempts) for curve in tried if curve), None)
+    return next(filter(None, islice(roundrobin(*attempts), MAX_ATTEMPTS)), None)
 
 
 def without_denominator(equation: sp.Expr, states: Sequence[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
@@ -81,7 +84,10 @@ def _attempts(
         return field.factored(function).xreplace(names)
 
     def has_sign(function: Ratio) -> bool:
-        return is_positive(written(function))
+        expr = written(function)
+        for factor in sp.Mul.make_args(expr):
+            require(len(Field([factor]).ratio(factor).top) <= MAX_FACTORED, "each factor is short")
+        return is_positive(expr)
 
     def curve(solved: Solved) -> Curve | None:
         left = [_on_curve(numerator, solved) for numerator in numerators]
@@ -158,6 +164,7 @@ def _solve(field: Field, states: Sequence[sp.Symbol], equations: Sequence[sp.Exp
     rows = [field.ratio(e).top for e in equations]
     solved: Solved = {}
     while unsolved := [k for k in own if k not in solved]:
+        require(max(map(len, rows)) <= MAX_FACTORED, "the equations stay short enough to be factored")
         pivots = [
             ((place != own.index(k), sum(other.degrees()[k] > 0 for other in rows), len(line)), line, k)
             for place, row in enumerate(rows)
@@ -187,9 +194,9 @@ def _on_curve(function: Ratio, solved: Solved) -> Ratio:
 
 
 def _length(solved: Solved) -> int:
-    """The number of factors in all terms of the states' values. Coq's time grows quickly with it."""
+    """A bound on the number of factors in the states' values. Coq's time grows quickly with it."""
     values = (_on_curve(value, solved) for value in solved.values())
-    return sum(sum(powers) for value in values for powers in (*value.top.monoms(), *value.bottom.monoms()))
+    return sum(len(part) * int(part.total_degree()) for value in values for part in (value.top, value.bottom))
 
 
 def _stretches(field: Field, solved: Solved) -> Iterator[Ratio]:
