@@ -14,7 +14,7 @@ from epiproof.checker.system import blocks
 from epiproof.theorems.coq.equations import listed
 from epiproof.theorems.coq.facts import Facts
 from epiproof.theorems.coq.names import symbol
-from epiproof.theorems.coq.places import Place, close_each, goal
+from epiproof.theorems.coq.places import Place, asserted, close_each, goal
 from epiproof.theorems.coq.syntax import claim, real
 
 
@@ -54,9 +54,12 @@ def weights_for(place: Place, matrix: sp.Matrix, sign: int) -> list[sp.Expr]:
     """Positive constants w with ``sign * wJ > 0`` in each entry: those of a cut, with a little of its correction."""
     facts = place.facts
     if matrix.rows == 1:
-        facts.show(sign * matrix[0], ">")
+        with asserted(facts, sign * matrix[0], ">") as proof:
+            proof.adopt(place.threshold)
+            proof.close(sign * matrix[0], ">")
         return [sp.S.One]
-    found = cut(facts, matrix, sign)
+    (trial := facts.inner()).adopt(place.threshold)
+    found = cut(trial, matrix, sign)
     names = [symbol(place.fresh("weight") + ".") for _ in found.weights]
     columns = [sign * sp.Matrix(names).dot(matrix[:, k]) for k in range(matrix.rows)]
     pairs = [(w, -sign * v) for w, v in zip(found.weights, found.correction, strict=True)]
@@ -66,6 +69,7 @@ def weights_for(place: Place, matrix: sp.Matrix, sign: int) -> list[sp.Expr]:
     signs = " /\\ ".join(claim(each, ">") for each in (*names, *columns))
     facts.write(f"assert (exists {' '.join(map(str, names))}, {signs}) as chosen.")
     with goal(facts) as proof:
+        proof.adopt(place.threshold)
         for a, b in pairs:
             proof.defined(b)
             proof.show(a, ">")

@@ -52,7 +52,7 @@ def export(checked: Checked) -> str:
         raise _outside(
             checked, step, f"It is not shown that {gap}" if isinstance(gap, Unshown) else str(gap)
         ) from None
-    text, proof = unquoted(text + "\0" + "\n".join("  " + line for line in lines)).split("\0")
+    proof = unquoted("\n".join("  " + line for line in lines), is_proof=True)
     return "\n".join(
         [
             _header(statement),
@@ -60,11 +60,9 @@ def export(checked: Checked) -> str:
             "Module Library.\n",
             *map(_chapter, CHAPTERS),
             "End Library.\nImport Library.\n",
-            "(* The names that Coq makes up for facts must differ from those of the model. *)",
-            'Set Mangle Names.\nSet Mangle Names Prefix "fact\'".\n',
             "(** * The theorem\n\n    The real numbers are called Real here, since a model may have a state R. *)",
             "Notation Real := Rdefinitions.R.\n",
-            wrapped(text),
+            wrapped(unquoted(text)),
             f"Proof.\n{proof}\nQed.\n",
             f"Print Assumptions {statement.title}.\n",
         ]

@@ -59,6 +59,11 @@ class Facts:
         if relation != ">=" or expr not in self._known:
             self._known[expr] = relation
 
+    def adopt(self, other: Facts) -> None:
+        """Know what ``other`` knows, whose lines were written at this place or before it."""
+        for expr, relation in other._known.items():
+            self.assume(expr, relation)
+
     def defined(self, *exprs: sp.Expr) -> None:
         """Show what ``nonzero`` needs to prove that no denominator of the expressions is zero."""
         self._learn()

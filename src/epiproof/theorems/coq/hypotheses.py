@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 
 import sympy as sp
 
-from epiproof.checker.algebra import factor
+from epiproof.checker.algebra import factor, solve_linear
 from epiproof.checker.conditions import Relation
 from epiproof.checker.obligations import Unshown, require
+from epiproof.checker.rules.next_generation import Reproduction
 from epiproof.checker.terms import affine
-from epiproof.theorems.coq.equations import Stated, opaque
+from epiproof.theorems.coq.equations import Stated, lifted, opaque
 from epiproof.theorems.coq.facts import Facts
 from epiproof.theorems.coq.places import asserted, goal, restate
 from epiproof.theorems.coq.syntax import real
@@ -32,10 +33,10 @@ def prove(facts: Facts, conditions: Iterable[Stated]) -> None:
             inner.close(condition.gap, condition.relation)
 
 
-def rationalise(facts: Facts, gap: sp.Expr, relation: Relation, diagonal: Sequence[sp.Expr] = ()) -> None:
+def rationalise(facts: Facts, gap: sp.Expr, relation: Relation, number: Reproduction | None = None) -> None:
     """Draw rational inequalities from a known one that has a maximum or a square root.
 
-    If the root is that of a next-generation matrix with two rows, its ``diagonal`` entries are below 1 if R0 is.
+    If the root is that of a next-generation matrix with two rows, its diagonal entries are below 1 if R0 is.
     """
     parts = [
         p for p in sp.preorder_traversal(gap) if isinstance(p, sp.Max) or (p.is_Pow and not p.exp.is_Integer)
@@ -51,9 +52,9 @@ def rationalise(facts: Facts, gap: sp.Expr, relation: Relation, diagonal: Sequen
     for side, sign in sides:
         with suppress(Unshown):
             _bound(facts, part, -rest / slope, side == level - opaque(part), sign)
-    if len(diagonal) == 2 and is_above and relation == ">" and not isinstance(part, sp.Max):
+    if number and is_above and relation == ">" and not isinstance(part, sp.Max):
         with suppress(Unshown):
-            _below_one(facts, diagonal, factor(-slope * level), factor(slope**2 * (level**2 - part.base)))
+            _below_one(facts, number, factor(-slope * level), factor(slope**2 * (level**2 - part.base)))
 
 
 def _bound(facts: Facts, part: sp.Expr, level: sp.Expr, is_above: bool, sign: Relation) -> None:
@@ -85,9 +86,12 @@ def _bound(facts: Facts, part: sp.Expr, level: sp.Expr, is_above: bool, sign: Re
         rationalise(facts, result, sign)
 
 
-def _below_one(facts: Facts, diagonal: Sequence[sp.Expr], half_sum: sp.Expr, determinant: sp.Expr) -> None:
+def _below_one(facts: Facts, number: Reproduction, half_sum: sp.Expr, determinant: sp.Expr) -> None:
     """The two gaps to 1 have the sum ``2 * half_sum``, and their product is at least the ``determinant``."""
-    gaps = [factor(1 - entry) for entry in diagonal]
+    diagonal = solve_linear(number.transitions.T, number.new.T).diagonal()
+    gaps = [factor(1 - lifted(entry)) for entry in diagonal if factor(entry) != 0]
+    if len(gaps) != 2:
+        return
     facts.defined(*gaps)
     for one, other in (gaps, gaps[::-1]):
         with asserted(facts, one, ">", f"apply (both_positive _ ({real(other)})).") as inner:

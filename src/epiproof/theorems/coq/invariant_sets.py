@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 
 import sympy as sp
 
 from epiproof.checker.algebra import factor
 from epiproof.checker.conditions import Condition
-from epiproof.checker.obligations import require
+from epiproof.checker.obligations import Unshown, require
 from epiproof.checker.rules.cascade import Follows
 from epiproof.errors import UndecidedError
 from epiproof.theorems.coq.comparison import compare, irreducible_blocks, weights_for
@@ -30,6 +31,10 @@ def barrier(place: Place, face: sp.Expr) -> None:
 
 def returns(place: Place, gap: sp.Expr, state: sp.Symbol, pull: sp.Expr | None = None) -> None:
     """Learn that ``gap`` is zero, because its derivative has the opposite sign. That determines ``state``."""
+    if any(each.relation == "==" and each.expr.has(state) for each in place.known):
+        with suppress(Unshown):  # A total may have fixed it already.
+            place.deduce(Condition(gap, "==", state))
+            return
     opening = f"refine (returning rates _ {place.equations.formula(gap)} {place.invariance} _ _ _)."
     with place.learn(Condition(gap, "==", state), opening) as proof:
         proof.no_poles(gap)

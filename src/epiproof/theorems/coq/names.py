@@ -17,15 +17,18 @@ def symbol(name: str) -> sp.Symbol:
     return sp.Symbol(f"«{name}»")
 
 
-def unquoted(text: str) -> str:
-    """``text`` with an identifier for each name: the name itself if that is free, and else with underscores added."""
+def unquoted(text: str, is_proof: bool = False) -> str:
+    """``text`` with an identifier for each name: the name itself if that is free, and else with underscores added.
+
+    In a proof, Coq also takes H, H0, H1 and so on for the facts that have no name.
+    """
     code = re.sub(rf"\(\*.*?\*\)|{NAME}", " ", text, flags=re.DOTALL)
     taken = {*re.findall(r"[A-Za-z_][\w']*", code), *_KEYWORDS.split()}
     names = dict.fromkeys(re.findall(NAME, text))
     chosen = {}
     for name in sorted(names, key=lambda name: ("." in name, name[1:-1] in taken)):
         identifier = re.sub(r"[^A-Za-z0-9_α-ωΑ-Ω]|^_", _spelled, name[1:-1].rstrip(".").replace(".", "_"))
-        while identifier in taken:
+        while identifier in taken or (is_proof and re.fullmatch("H[0-9]*", identifier)):
             identifier += "_"
         taken.add(identifier)
         chosen[name] = identifier

@@ -72,6 +72,8 @@ class Place:
         What holds at each of its points. The symbol that an equation ``frees`` is the one to eliminate by it.
     invariance
         The name of the proof that the set is invariant, if it is.
+    threshold
+        What follows from the hypothesis on R0. It is long and seldom needed, so ``facts`` need not know it.
     balances
         The rates at an equilibrium, which are known to be zero. Subtracted, they leave differences such as S - S*.
     """
@@ -82,6 +84,7 @@ class Place:
     known: list[Condition] = field(default_factory=list)
     invariance: str = ""
     balances: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    threshold: Facts = field(default_factory=Facts)
     numbers: Iterator[int] = field(default_factory=lambda: count(1))
 
     def fresh(self, word: str) -> str:
@@ -153,8 +156,11 @@ class Place:
 
     def deduce(self, condition: Condition, form: sp.Expr | None = None) -> None:
         """Learn a condition that follows at each point from those that are known."""
-        self.facts.write(f"assert ({self.everywhere(condition.expr, condition.relation)}).")
-        self.close(condition.expr, condition.relation, form)
+        trial = replace(self, facts=self.facts.inner())
+        trial.close(condition.expr, condition.relation, form)
+        self.facts.write(
+            f"assert ({self.everywhere(condition.expr, condition.relation)}).", *trial.facts.lines
+        )
         self.known.append(condition)
 
     def no_poles(self, *exprs: sp.Expr) -> None:

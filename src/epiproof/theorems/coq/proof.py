@@ -13,7 +13,7 @@ from epiproof.checker.model import R0
 from epiproof.checker.obligations import require
 from epiproof.checker.steps import Step
 from epiproof.theorems.coq import hypotheses, solutions
-from epiproof.theorems.coq.argument import isolate, narrow, taking
+from epiproof.theorems.coq.argument import Outside, isolate, narrow, taking
 from epiproof.theorems.coq.equations import lifted, listed, opaque
 from epiproof.theorems.coq.existence import positive_solution
 from epiproof.theorems.coq.facts import Facts
@@ -23,6 +23,7 @@ from epiproof.theorems.coq.places import Place, close_each, goal
 from epiproof.theorems.coq.solutions import Area
 from epiproof.theorems.coq.statement import Statement, ancestors, applying, conjunction
 
+_MAY_NEED_THRESHOLD = ("barrier", "equilibrium-equations", "endemic-lasalle")
 _WEAKEN = "unfold inside; one_by_one; assumption."
 
 
@@ -46,7 +47,13 @@ def _by_cases(
     """Each parameter that may vanish is positive or zero, and the certificate has a last step for each choice."""
     if not open_:
         (last,) = (step for step in checked.last if ancestors(step)[0].fact.zero == zero)
-        Case(statement, facts, last).prove()
+        try:
+            Case(statement, trial := facts.inner(), last, is_thorough=False).prove()
+        except Outside as failure:
+            if failure.args[0].data["rule"] not in _MAY_NEED_THRESHOLD:
+                raise
+            Case(statement, trial := facts.inner(), last, is_thorough=True).prove()
+        facts.write(*trial.lines)
         return
     p, rest = lifted(open_[0]), open_[1:]
     facts.write(f"assert (0 < {p} \\/ {p} = 0) as [? | ?] by lra.")
@@ -59,10 +66,12 @@ def _by_cases(
 class Case:
     """The proof for one case of the hypothesis.
 
-    Solutions stay in the region ``area``. The equilibrium is the only invariant set in its part ``basin``.
+    Solutions stay in the region ``area``. The equilibrium is the only invariant set in its part ``basin``. If it
+    ``is_thorough``, every step may use the hypothesis on R0.
     """
 
-    def __init__(self, statement: Statement, facts: Facts, last: Step) -> None:
+    def __init__(self, statement: Statement, facts: Facts, last: Step, is_thorough: bool) -> None:
+        self.is_thorough = is_thorough
         self.statement, self.equations, self.facts = statement, statement.equations, facts
         self.last = last.uses["closed"] if last.data["rule"] == "open-region" else last
         self.steps, self.system = ancestors(self.last), last.fact.system
@@ -103,19 +112,15 @@ class Case:
             for zero in (lifted(p - value), *(each.gap for each in statement.conditions if each.sign == "=")):
                 if facts.holds(zero, "==") and facts.eliminate(zero, [lifted(p)]):
                     break
+        self.place.threshold = threshold = facts.inner()
         for k, condition in enumerate(statement.on_number, len(statement.conditions)):
-            gap, number = (
-                condition.gap.xreplace({lifted(R0): statement.number}),
-                self.step("next-generation").fact,
-            )
-            facts.defined(opaque(statement.number))
-            hypotheses.use(facts, condition._replace(gap=gap), f"given_{k}")
-            diagonal = (
-                [each for each in (number.new * number.transitions.inv()).diagonal() if each != 0]
-                if opaque(gap) != gap
-                else []
-            )
-            hypotheses.rationalise(facts, gap, condition.relation, list(map(lifted, diagonal)))
+            gap = condition.gap.xreplace({lifted(R0): statement.number})
+            threshold.defined(opaque(statement.number))
+            hypotheses.use(threshold, condition._replace(gap=gap), f"given_{k}")
+            hypotheses.rationalise(threshold, gap, condition.relation, self.step("next-generation").fact)
+        facts.write(*threshold.lines)
+        if applying(self.steps, "disease-free-lasalle", "extinction-at-threshold") or self.is_thorough:
+            facts.adopt(threshold)
 
     def _allow(self) -> None:
         """A point that meets the statement's conditions is in the basin, where the rates are defined."""
@@ -214,7 +219,13 @@ class Case:
         if statement.name == "endemic-global":
             with taking(self.step("coexistence")):
                 totals = [each.gap.xreplace(target) for each in self.equations.totals]
-                positive_solution(facts, list(target.values()), [*balances, *totals])
+                (trial := facts.inner()).adopt(self.place.threshold)
+                positive_solution(trial, list(target.values()), [*balances, *totals])
+            facts.write(*trial.lines)
+            for value in target.values():
+                facts.assume(value, ">")
+            for zero in (*balances, *totals):
+                facts.assume(zero, "==")
             facts.write(f"exists {', '.join(map(str, target.values()))}.")
         facts.defined(*target.values())
         facts.write(f"assert (is_isolated : isolated rates basin {point}).")
