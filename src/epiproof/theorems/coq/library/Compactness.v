@@ -114,7 +114,7 @@ Proof.
 Qed.
 
 (** Bolzano-Weierstrass: if the sets are boxed, then some point is adherent to all of them. *)
-Theorem cluster_point n (B : R -> point -> Prop) : boxed n (B 1) ->
+Lemma cluster_point n (B : R -> point -> Prop) : boxed n (B 1) ->
   (forall d e z, 0 < d <= e -> B d z -> B e z) -> (forall d, 0 < d -> exists z, B d z) ->
   exists z, forall d, 0 < d -> adherent (B d) z.
 Proof.
@@ -167,7 +167,7 @@ Qed.
 
 (** A formula attains its maximum on a compact set that is not empty. It does so at a cluster point of
     the points where it is within [d] of its least upper bound. *)
-Theorem maximum n A g z : compact_set n A -> defined_on A [g] -> A z ->
+Lemma maximum n A g z : compact_set n A -> defined_on A [g] -> A z ->
   exists m, A m /\ forall y, A y -> value g y <= value g m.
 Proof.
   intros HA Hg Hz.

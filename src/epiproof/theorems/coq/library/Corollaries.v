@@ -1,7 +1,7 @@
 (** * Corollaries for invariant sets *)
 
 (** A formula is zero on an invariant set if its derivative always has the opposite sign. *)
-Corollary returning f A g : invariant f A -> defined_on A [g] ->
+Lemma returning f A g : invariant f A -> defined_on A [g] ->
   (forall z, A z -> 0 < - value g z -> 0 < value (rate f g) z) ->
   (forall z, A z -> 0 < value g z -> 0 < - value (rate f g) z) ->
   forall z, A z -> value g z = 0.
@@ -23,7 +23,7 @@ Qed.
 
 (** LaSalle's principle, where minus the derivative is a weighted sum of non-negative pieces. Every piece with
     a positive weight is zero on the set where the derivative is. *)
-Corollary lasalle_by_pieces f A V (pieces : list (R * formula)) (Q : point -> Prop) :
+Lemma lasalle_by_pieces f A V (pieces : list (R * formula)) (Q : point -> Prop) :
   invariant f A -> defined_on A [V] -> (forall z, A z -> 0 <= value V z) ->
   (forall z, A z -> each (fun p => 0 <= fst p * value (snd p) z) pieces) ->
   (forall z, A z -> value (rate f V) z + total (fun p => fst p * value (snd p) z) pieces = 0) ->
@@ -65,7 +65,7 @@ Qed.
 
 (** A bounded solution tends to an equilibrium, if that is the only invariant set in a region that contains the
     limit set. *)
-Corollary attraction f U P x : isolated f U P -> length P = length f -> defined_on (inside U) f ->
+Lemma attraction f U P x : isolated f U P -> length P = length f -> defined_on (inside U) f ->
   solution f x -> bounded_states (length f) (orbit x) -> (forall z, limit_set x z -> inside U z) ->
   each (fun i => is_lim (fun t => x t i) p_infty (nth i P 0)) (seq 0 (length P)).
 Proof.

@@ -73,7 +73,7 @@ Qed.
 
 (** A formula that increases wherever it is negative is not negative on an invariant set. To see this,
     look at its minimum. *)
-Theorem barrier f A g : invariant f A -> defined_on A [g] ->
+Lemma barrier f A g : invariant f A -> defined_on A [g] ->
   (forall z, A z -> 0 < - value g z -> 0 < value (rate f g) z) -> forall z, A z -> 0 <= value g z.
 Proof.
   intros HA Hg Hincreases z Hz.
@@ -85,7 +85,7 @@ Qed.
 
 (** A formula that is not negative on an invariant set cannot be both zero and increasing at one of its
     points. *)
-Theorem inward f A g : invariant f A -> defined_on A [g] -> (forall z, A z -> 0 <= value g z) ->
+Lemma inward f A g : invariant f A -> defined_on A [g] -> (forall z, A z -> 0 <= value g z) ->
   forall z, A z -> (value g z = 0 -> 0 < value (rate f g) z) -> 0 < value g z.
 Proof.
   intros HA Hg Hsign z Hz Hincreases. destruct (Hsign z Hz) as [Hpositive | Hzero]; [exact Hpositive |].
@@ -103,7 +103,7 @@ Proof.
 Qed.
 
 (** If a formula is zero on an invariant set, then so is its rate. *)
-Theorem at_rest f A g : invariant f A -> defined_on A [g] -> (forall z, A z -> value g z = 0) ->
+Lemma at_rest f A g : invariant f A -> defined_on A [g] -> (forall z, A z -> value g z = 0) ->
   forall z, A z -> value (rate f g) z = 0.
 Proof. apply constant_on_invariant. Qed.
 
@@ -213,7 +213,7 @@ Qed.
 (** The comparison theorem. Suppose that formulas [g] satisfy [g' <= J g] on an invariant set, where the
     matrix [J] is not negative off its diagonal, and [w J < 0] for some positive weights [w]. Then none of
     the formulas is positive on the set. The reason is that their peaks [m] satisfy [J m >= 0]. *)
-Theorem comparison f A (gs : list formula) (J : list (list R)) (w : list R) :
+Lemma comparison f A (gs : list formula) (J : list (list R)) (w : list R) :
   let rows := seq 0 (length gs) in let g i := nth i gs (Constant 0) in
   invariant f A -> defined_on A gs ->
   each (fun i => 0 < nth i w 0) rows ->
@@ -365,7 +365,7 @@ Qed.
 (** If [V <= c] and [V' <= C (c - V)] on an invariant set, then the part of it where [V = c] is invariant.
     Take the penalty [W = c - V]. At a penalised maximum [y] we have [k W <= g y - g z], and therefore
     [0 <= g' + k V' <= g' + |C| (g y - g z)]. The last expression tends to [g' z] as [y] tends to [z]. *)
-Theorem maximisers_invariant f A V c C : invariant f A -> defined_on A [V] ->
+Lemma maximisers_invariant f A V c C : invariant f A -> defined_on A [V] ->
   (forall z, A z -> value V z <= c) -> (forall z, A z -> value (rate f V) z <= C * (c - value V z)) ->
   invariant f (fun z => A z /\ value V z = c).
 Proof.
@@ -393,7 +393,7 @@ Qed.
     on each invariant part of it on which [V' = 0], and that [V] is zero where [Q] holds. Then [Q] holds on
     the whole set. Indeed, the points where [V] is greatest form such a part. So the greatest value is zero,
     and that part is the whole set. *)
-Theorem lasalle f A V (Q : point -> Prop) : invariant f A -> defined_on A [V] ->
+Lemma lasalle f A V (Q : point -> Prop) : invariant f A -> defined_on A [V] ->
   (forall z, A z -> 0 <= value V z) -> (forall z, A z -> 0 <= - value (rate f V) z) ->
   (forall M, invariant f M -> (forall z, M z -> A z) -> (forall z, M z -> value (rate f V) z = 0) ->
      forall z, M z -> Q z) ->

@@ -333,7 +333,7 @@ Proof.
 Qed.
 
 (** The limit set of a bounded solution is invariant, if the rates are defined on it. *)
-Theorem limit_invariant f x : solution f x -> bounded_states (length f) (orbit x) ->
+Lemma limit_invariant f x : solution f x -> bounded_states (length f) (orbit x) ->
   defined_on (limit_set x) f -> invariant f (limit_set x).
 Proof.
   intros Hx Hbounded Hf. apply (invariant_same_members f _ _ (late_orbit_clusters x)), clusters_invariant.
@@ -348,7 +348,7 @@ Proof.
 Qed.
 
 (** A bounded solution converges to P if its limit set has no other point. *)
-Theorem converges f x P : solution f x -> bounded_states (length f) (orbit x) -> length P = length f ->
+Lemma converges f x P : solution f x -> bounded_states (length f) (orbit x) -> length P = length f ->
   (forall z, limit_set x z -> equal_to P z) ->
   each (fun i => is_lim (fun t => x t i) p_infty (nth i P 0)) (seq 0 (length P)).
 Proof.
@@ -399,7 +399,7 @@ Proof.
 Qed.
 
 (** A positive quantity d with d' >= a - c d, where a is a positive constant, is positive on the limit set. *)
-Theorem replenished f x d c a : solution f x -> bounded_states (length f) (orbit x) ->
+Lemma replenished f x d c a : solution f x -> bounded_states (length f) (orbit x) ->
   polynomial d -> polynomial c -> 0 < a -> (forall z, orbit x z -> 0 < value d z) ->
   (forall z, orbit x z -> 0 <= value (rate f d) z + value c z * value d z - a) ->
   forall z, limit_set x z -> 0 < value d z.

@@ -141,7 +141,7 @@ Qed.
 (** If the size grows at P, and P is the only invariant set without infection, then a size that starts
     positive is positive on the limit set. A point of the limit set with size zero could only be P, and near P
     the size does not decrease. *)
-Theorem persistence f x U P (rows : list (R * nat * formula)) :
+Lemma persistence f x U P (rows : list (R * nat * formula)) :
   let weight r := fst (fst r) in let state r := snd (fst r) in let growth r := snd r in
   let size z := total (fun r => weight r * z (state r)) rows in
   solution f x -> bounded_states (length f) (orbit x) -> length P = length f ->

@@ -36,7 +36,7 @@ Qed.
 
 (** A conservation law: a polynomial g with g' = c g that starts at zero stays at zero. If c <= m, then
     g ^ 2 exp (- 2 m t) does not increase. *)
-Theorem conserved f x g c : solution f x -> polynomial g -> polynomial c -> value g (x 0) = 0 ->
+Lemma conserved f x g c : solution f x -> polynomial g -> polynomial c -> value g (x 0) = 0 ->
   (forall z, orbit x z -> value (rate f g) z - value c z * value g z = 0) ->
   forall z, orbit x z -> value g z = 0.
 Proof.
@@ -224,7 +224,7 @@ Qed.
 (** A solution that starts in the region stays there, if g' >= 0 on each face g, and each divisor d, which
     is listed with a polynomial c, has d' >= - c d. The point p lies strictly inside all the faces.
     The proof is by induction on time. *)
-Theorem stays_inside f x (faces : list formula) (divisors : list (formula * formula)) (p : list R) :
+Lemma stays_inside f x (faces : list formula) (divisors : list (formula * formula)) (p : list R) :
   let U := Region faces [] (map fst divisors) in
   solution f x -> inside U (x 0) -> plain U -> each (fun d => polynomial (snd d)) divisors ->
   each affine faces -> each (fun g => 0 < value g (point_of p)) faces -> length p = length f ->
@@ -322,7 +322,7 @@ Proof.
 Qed.
 
 (** A non-negative polynomial that does not increase above some level is bounded along a solution. *)
-Theorem capped f x W level : solution f x -> polynomial W -> (forall z, orbit x z -> 0 <= value W z) ->
+Lemma capped f x W level : solution f x -> polynomial W -> (forall z, orbit x z -> 0 <= value W z) ->
   (forall z, orbit x z -> 0 < value W z - level -> 0 <= - value (rate f W) z) -> bounded_on (orbit x) W.
 Proof.
   intros Hx HW Hsign Hfalls. exists (Rmax level (value W (x 0))). intros z Hz.
@@ -336,7 +336,7 @@ Qed.
 
 (** Gronwall's bound: if W' <= gain - loss, where the gain is at most B and the loss is at least W / k, then
     W does not increase above k B, and so it is bounded. *)
-Theorem gronwall f x W loss gain k : solution f x -> polynomial W -> bounded_on (orbit x) gain -> 0 < k ->
+Lemma gronwall f x W loss gain k : solution f x -> polynomial W -> bounded_on (orbit x) gain -> 0 < k ->
   (forall z, orbit x z -> 0 <= value W z) -> (forall z, orbit x z -> 0 <= k * value loss z - value W z) ->
   (forall z, orbit x z -> 0 <= value gain z - value loss z - value (rate f W) z) ->
   bounded_on (orbit x) W.

@@ -100,7 +100,7 @@ Qed.
 
 (** An isolated equilibrium is stable, among the solutions that satisfy the equations and the weak
     inequalities of the region. *)
-Theorem stability f U P : isolated f U P -> length P = length f -> plain U -> inside U (point_of P) ->
+Lemma stability f U P : isolated f U P -> length P = length f -> plain U -> inside U (point_of P) ->
   defined_on (inside U) f -> each (fun e => value e (point_of P) = 0) f ->
   forall eps, 0 < eps -> exists d, 0 < d /\ forall x, solution f x ->
   (forall z, orbit x z -> inside (Region (nonnegative U) (zero U) []) z) ->

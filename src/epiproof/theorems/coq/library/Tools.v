@@ -61,14 +61,18 @@ Ltac restate H :=
 (** [expand_abbreviations] puts the meaning of each "let" in a statement in its place. *)
 Ltac expand_abbreviations := cbv beta zeta.
 
-(** [evaluate] writes out the values of the formulas in the goal, and the lists that hold them. *)
+(** To evaluate a statement is to write out the values of its formulas, and the lists that hold them. *)
+Declare Reduction evaluation :=
+  cbv [value defined rate power_rule point_of path each total nth seq length map app fst snd Nat.eqb entry
+       equal_to within nonnegative zero positive].
+
+(** [evaluate] does that in the goal. It first writes out the rates and the regions that have names. *)
 Ltac evaluate :=
   repeat match goal with
-  | name := _ : list formula |- context [?used] => constr_eq name used; unfold name
-  | name := _ : region |- context [?used] => constr_eq name used; unfold name
+  | name := _ : list formula |- _ => progress unfold name
+  | name := _ : region |- _ => progress unfold name
   end;
-  cbv [value defined rate power_rule point_of path each total nth seq length map app fst snd Nat.eqb
-       entry equal_to within nonnegative zero positive].
+  lazymatch goal with |- ?claim => let written := eval evaluation in claim in change written end.
 
 (** [one_by_one] turns a goal about a list into one goal for each of its items. *)
 Ltac one_by_one :=
@@ -78,16 +82,14 @@ Ltac one_by_one :=
 (** [recall z] puts the point [z] into all that is known about the sets in which it lies. *)
 Ltac recall z :=
   repeat match goal with
-  | H : forall y, ?A y -> _, Member : ?A z |- _ => specialize (H z Member)
+  | Member : ?A z, H : forall y, ?A y -> _ |- _ => specialize (H z Member)
   end;
+  repeat match goal with H : inside _ z |- _ => revert H; unfold inside; evaluate; intro H end;
   repeat match goal with
-  | H : inside _ z |- _ => revert H; unfold inside; evaluate; intro H
-  | H : context [z] |- _ =>
-    lazymatch type of H with context [value] => idtac | each _ _ => idtac end;
-    revert H; progress evaluate; intro H
-  | H : _ /\ _ |- _ => destruct H
-  | H : True |- _ => clear H
+  | H : context [value _ z] |- _ => revert H; progress evaluate; intro H
+  | H : each _ _ |- _ => lazymatch type of H with context [z] => revert H; evaluate; intro H end
   end;
+  repeat match goal with H : _ /\ _ |- _ => destruct H end;
   evaluate.
 
 (** [weaken H] proves what is part of the fact [H] that a point is inside a region. *)
