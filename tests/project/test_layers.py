@@ -119,6 +119,17 @@ def test_the_checker_runs_no_text_and_reads_no_clock():
     assert not {name for source in trusted for name in imports(source)} & {"time", "signal", "random"}
 
 
+def test_the_export_to_coq_imports_only_the_checker_and_only_the_result_imports_it():
+    inside = {module for module in SOURCES if f"{module}.".startswith("epiproof.theorems.coq.")}
+    names = {name for module in inside for name in imports(SOURCES[module])} - inside
+    outside = {".".join(name.split(".")[: 2 if name.startswith("epiproof") else 1]) for name in names}
+    assert outside - sys.stdlib_module_names == {"epiproof.checker", "epiproof.errors", "flint", "sympy"}
+    assert not outside & {"subprocess", "time"}
+    others = [module for module in SOURCES.keys() - inside if "coq" in SOURCES[module]]
+    users = {module for module in others if inside & set(imports(SOURCES[module]))}
+    assert users == {"epiproof.theorems.result"}
+
+
 def test_no_files_or_folders_import_each_other():
     assert cycle(SOURCES) == []
 
