@@ -2,37 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import sympy as sp
 
 from epiproof.checker.algebra import factor
 from epiproof.checker.conditions import Condition
+from epiproof.checker.model import Point
 from epiproof.checker.obligations import require
-from epiproof.checker.rules.equilibria import balances
+from epiproof.checker.rules.comparison import Region, eliminated
+from epiproof.checker.rules.equilibria import Chart, balances
 from epiproof.checker.steps import Step
-from epiproof.errors import UndecidedError
 from epiproof.theorems.coq.comparison import compare, cut, irreducible_blocks, weights_for
 from epiproof.theorems.coq.equations import lifted
 from epiproof.theorems.coq.facts import Facts
-from epiproof.theorems.coq.invariant_sets import Point, arrive, barrier, extinguish, follow, returns, squeeze
+from epiproof.theorems.coq.invariant_sets import arrive, barrier, extinguish, fill, follow, returns, squeeze
 from epiproof.theorems.coq.lyapunov import endemic_lasalle, explicit, while_infected
-from epiproof.theorems.coq.persistence import fill
 from epiproof.theorems.coq.places import Place, asserted, combine
-
-
-class Outside(Exception):
-    """A step of the certificate has no counterpart in Coq. The arguments are that step and what is not shown."""
-
-
-@contextmanager
-def taking(step: Step) -> Iterator[None]:
-    """Name ``step`` if its translation fails."""
-    try:
-        yield
-    except UndecidedError as gap:
-        raise Outside(step, gap) from None
+from epiproof.theorems.coq.steps import established, taking
 
 
 def narrow(place: Place, step: Step) -> None:
@@ -41,6 +28,8 @@ def narrow(place: Place, step: Step) -> None:
         narrow(place, earlier)
     rule, arguments = step.data["rule"], step.arguments
     with taking(step):
+        if rule != "entire-solutions" or arguments["totals"]:
+            place.facts.write(f"(* The certificate's rule {rule}. *)")
         if rule == "entire-solutions":
             _converge(place, step)
         elif rule == "barrier":
@@ -66,7 +55,7 @@ def _bound(place: Place, step: Step) -> None:
         place.deduce(Condition(face, ">="))
     else:
         barrier(place, face)
-    for x in map(lifted, step.fact.empty[len(step.arguments["region"].empty) :]):
+    for x in map(lifted, established([step], Region)[0].empty[len(step.arguments["region"].empty) :]):
         squeeze(place, x, x)
 
 
@@ -105,6 +94,7 @@ def isolate(place: Place, step: Step, target: Point) -> None:
             pivot = _pivots(place, chart, target)
         narrow(place, chart.uses["region"])
         with taking(step):
+            fill(place, list(map(lifted, eliminated(step.fact.system))))
             endemic_lasalle(place, step, target, pivot)
         return
     narrow(place, step.uses["region"])
@@ -114,17 +104,12 @@ def isolate(place: Place, step: Step, target: Point) -> None:
             arrive(place, target)
             return
         function = explicit(arguments["function"], target)
-        if not function.is_polynomial(*target):
-            fill(place, [x for x, value in target.items() if value != 0 and _divides(x, function)])
+        fill(place, [x for x in target if not function.is_polynomial(x)])
         blocks = [list(map(lifted, block)) for block, _, _ in working["blocks"]]
         pieces = [lifted(piece) for piece, _ in working["pieces"]]
         with while_infected(place, function, pieces, blocks, target) as part:
             follow(part, working["cascade"], target)
             arrive(part, target)
-
-
-def _divides(state: sp.Symbol, function: sp.Expr) -> bool:
-    return not function.is_polynomial(state)
 
 
 def _pivots(place: Place, chart: Step, target: Point) -> Callable[[Facts], None]:
@@ -142,12 +127,13 @@ def _pivots(place: Place, chart: Step, target: Point) -> Callable[[Facts], None]
         with asserted(facts, totals[-1], "==") as proof:
             combine(proof, [(-gap.diff(x) / pull.xreplace(target), rates[x]) for x in used])
     totals += [each.gap.xreplace(target) for each in equations.totals]
-    laws = list(map(lifted, balances(chart.fact.limit)))
-    for x, law in zip(map(lifted, chart.fact.limit.free), laws, strict=False):
+    limit = established([chart], Chart)[0].limit
+    laws = list(map(lifted, balances(limit)))
+    for x, law in zip(map(lifted, limit.free), laws, strict=False):
         if law != rates[x]:
             with asserted(facts, law, "==") as proof:
                 for each in (*totals, rates[x]):
-                    proof.eliminate(each, [*reversed(target.values()), *equations.parameters])
+                    proof.eliminate(each, [*list(target.values())[::-1], *equations.parameters])
                 proof.close(law, "==")
 
     def pivot(facts: Facts) -> None:

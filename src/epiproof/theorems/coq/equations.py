@@ -1,4 +1,4 @@
-"""A certificate's model and conditions in the symbols of the Coq file, as expressions and as their author wrote them."""
+"""A certificate's model and conditions in the symbols of the Coq file: as expressions, and as they were written."""
 
 from __future__ import annotations
 

@@ -10,19 +10,56 @@ from epiproof.checker.certificate import Checked
 from epiproof.checker.obligations import Unshown
 from epiproof.checker.steps import Step
 from epiproof.errors import UndecidedError
-from epiproof.theorems.coq.argument import Outside, taking
 from epiproof.theorems.coq.equations import Equations
 from epiproof.theorems.coq.names import unquoted
 from epiproof.theorems.coq.proof import tactics
 from epiproof.theorems.coq.statement import Statement, wrapped
+from epiproof.theorems.coq.steps import Outside, taking
 
-RULES = """case lipschitz positivity feasible-region open-region boundedness bounded-solutions disease-free-equilibrium
-next-generation assumption threshold linearisation entire-solutions barrier upper-bounds extinction
-extinction-at-threshold no-endemic-solution disease-free-attraction disease-free-lasalle host-persistence persistence
-coexistence equilibrium-equations endemic-lasalle""".split()
+RULES = (
+    "case",
+    "lipschitz",
+    "positivity",
+    "feasible-region",
+    "open-region",
+    "boundedness",
+    "bounded-solutions",
+    "disease-free-equilibrium",
+    "next-generation",
+    "assumption",
+    "threshold",
+    "linearisation",
+    "entire-solutions",
+    "barrier",
+    "upper-bounds",
+    "extinction",
+    "extinction-at-threshold",
+    "no-endemic-solution",
+    "disease-free-attraction",
+    "disease-free-lasalle",
+    "host-persistence",
+    "persistence",
+    "coexistence",
+    "equilibrium-equations",
+    "endemic-lasalle",
+)
 """The rules of a certificate that have a counterpart in Coq."""
 
-CHAPTERS = "Signs Calculus Formulas Solutions Compactness Invariance Limits Stability Persistence Volterra Roots Tools Corollaries".split()
+CHAPTERS = (
+    "Signs",
+    "Calculus",
+    "Formulas",
+    "Solutions",
+    "Compactness",
+    "Invariance",
+    "Limits",
+    "Stability",
+    "Persistence",
+    "Volterra",
+    "Roots",
+    "Tools",
+    "Corollaries",
+)
 
 _GIVEN = {
     "bounded": "The theorem says that solutions stay non-negative and bounded.",
@@ -35,7 +72,7 @@ _GIVEN = {
 
 
 def export(checked: Checked) -> str:
-    """The text of one file that ``coqc`` accepts, or an ``UndecidedError`` that names the step that has no proof there."""
+    """The text of one file that ``coqc`` accepts, or an ``UndecidedError`` that names the step that lies outside."""
     if not checked.data["holds"]:
         raise _outside(checked, checked.last[0], "Only proofs are exported, and this is a counterexample")
     try:
@@ -48,7 +85,7 @@ def export(checked: Checked) -> str:
             text = statement.text()
         lines = tactics(checked, statement)
     except Outside as failure:
-        step, gap = failure.args
+        step, gap = failure.step, failure.gap
         raise _outside(
             checked, step, f"It is not shown that {gap}" if isinstance(gap, Unshown) else str(gap)
         ) from None
@@ -106,7 +143,8 @@ def _header(statement: Statement) -> str:
     return (
         "(* "
         + "\n\n".join(
-            textwrap.fill(p, 110, initial_indent="   ", subsequent_indent="   ") for p in paragraphs
+            textwrap.fill(p, 110, initial_indent="   ", subsequent_indent="   ", break_on_hyphens=False)
+            for p in paragraphs
         )[3:]
         + " *)\n"
     )

@@ -14,8 +14,8 @@ from epiproof.checker.rules.next_generation import Reproduction
 from epiproof.checker.terms import affine
 from epiproof.theorems.coq.equations import Stated, lifted, opaque
 from epiproof.theorems.coq.facts import Facts
-from epiproof.theorems.coq.places import asserted, goal, restate
-from epiproof.theorems.coq.syntax import real
+from epiproof.theorems.coq.places import asserted, combine, goal, restate
+from epiproof.theorems.coq.syntax import claim, real
 
 
 def use(facts: Facts, condition: Stated, name: str) -> None:
@@ -48,6 +48,7 @@ def rationalise(facts: Facts, gap: sp.Expr, relation: Relation, number: Reproduc
     level = opaque(-rest / slope)
     is_above = facts.holds(opaque(-slope), ">")
     margin = level - opaque(part) if is_above else opaque(part) - level
+    sides: list[tuple[sp.Expr, Relation]]
     sides = [(margin, ">="), (-margin, ">=")] if relation == "==" else [(margin, relation)]
     for side, sign in sides:
         with suppress(Unshown):
@@ -55,6 +56,27 @@ def rationalise(facts: Facts, gap: sp.Expr, relation: Relation, number: Reproduc
     if number and is_above and relation == ">" and not isinstance(part, sp.Max):
         with suppress(Unshown):
             _below_one(facts, number, factor(-slope * level), factor(slope**2 * (level**2 - part.base)))
+
+
+def name_root(facts: Facts, name: sp.Symbol, value: sp.Expr, equations: Iterable[sp.Expr]) -> None:
+    """Give a ``name`` to the larger root of a quadratic, and learn its sign and the ``equations`` that it solves."""
+    (root,) = (power for power in value.atoms(sp.Pow) if power.exp == sp.S.Half)
+    q, p = require(affine(opaque(value), opaque(root)), "{} is linear in its square root", value)
+    quadratic, gap = (name - p) ** 2 - q**2 * root.base, name - opaque(value)
+    facts.defined(p, q, root.base)
+    facts.write(f"remember ({real(opaque(value))}) as {name} eqn:is_root.")
+    facts.write(f"assert ({claim(gap, '==')}) by (rewrite is_root; identity). clear is_root.")
+    arguments = " ".join(f"({real(each)})" for each in (p, q, root.base, name))
+    facts.write(f"destruct (larger_root {arguments}) as (? & is_root).")
+    for positive in (q, q**2 * root.base - p**2):
+        with goal(facts) as proof:
+            proof.close(positive, ">")
+    facts.write(f"{{ by_form ({real(gap)}). }}")
+    facts.assume(name, ">")
+    facts.write(f"assert ({claim(quadratic, '==')}) by restate is_root. clear is_root.")
+    for equation in equations:
+        with asserted(facts, equation, "==") as proof:
+            combine(proof, [(factor(equation / quadratic), quadratic)])
 
 
 def _bound(facts: Facts, part: sp.Expr, level: sp.Expr, is_above: bool, sign: Relation) -> None:

@@ -35,6 +35,8 @@ from epiproof.theorems.coq.polynomials import (
 
 MAX_WORK = 4000
 """The work for one question. Each expansion counts for one, and a long one for more."""
+MAX_TOTAL_WORK = 60_000
+"""The work for all the questions of one proof, so that a refusal comes soon."""
 SHORT_PREMISE = 30
 """A premise with more terms, as that on R0 may be, is tried only if the others fail."""
 MAX_PREMISE = 200
@@ -63,6 +65,8 @@ class Search:
         self._shown: dict[tuple[str, str], Form] = {}
         self._points: list[list[Any]] | None = None
         self._work = self._depth = self._longest = 0
+        self._spent = [0]
+        """The work done so far. All copies share it."""
         self._failed: dict[tuple[str, str], int] = {}
         """The depth at which the search for each claim of this question began."""
 
@@ -125,7 +129,7 @@ class Search:
             core, power = math.prod(f for f, _ in kept), max(n for _, n in kept)
             zero = self._multiple(Ratio.of(core**power) / ratio, form)
             tactic = f"apply (zero_of_power {power}); {zero.tactic}" if zero and power > 1 else None
-            return zero and Premise.of(core, zero.stated(self.ring.expanded(core), tactic))
+            return Premise.of(core, zero.stated(self.ring.expanded(core), tactic)) if zero else None
         core = math.prod(f**n for f, n in kept)
         for side in (core, -core):
             if scale := self._sign(Ratio.of(ratio.bottom, ratio.top / side), ">"):
@@ -266,7 +270,9 @@ class Search:
             return (form := self._sign(rest, relation)) and form + zero
         weak, hopeful = "==" if relation == "==" else ">=", []
         for expansion in self._expansions(polynomial, relation):
-            self._work -= 1 + sum(len(c.top) for c, _ in expansion) // 20
+            self._work -= (work := 1 + sum(len(c.top) for c, _ in expansion) // 20)
+            self._spent[0] += work
+            require(self._spent[0] <= MAX_TOTAL_WORK, TOO_LONG)
             if self._work < 0:
                 return None
             if not any(self._is_refuted(c, weak) for c, form in expansion if form.relation != "=="):

@@ -9,15 +9,14 @@ import sympy as sp
 
 from epiproof.checker.algebra import factor
 from epiproof.checker.conditions import Condition
+from epiproof.checker.model import Point
 from epiproof.checker.obligations import Unshown, require
 from epiproof.checker.rules.cascade import Follows
 from epiproof.errors import UndecidedError
 from epiproof.theorems.coq.comparison import compare, irreducible_blocks, weights_for
 from epiproof.theorems.coq.equations import lifted
 from epiproof.theorems.coq.facts import Facts
-from epiproof.theorems.coq.places import Place, asserted, goal
-
-Point = Mapping[sp.Symbol, sp.Expr]
+from epiproof.theorems.coq.places import Place, asserted, close_each, goal
 
 
 def barrier(place: Place, face: sp.Expr) -> None:
@@ -161,3 +160,16 @@ def _leaves(place: Place, facts: Facts, expr: sp.Expr, name: str) -> bool:
     facts.write(*trial.lines)
     facts.assume(expr, ">")
     return True
+
+
+def fill(place: Place, wanted: Sequence[sp.Expr]) -> None:
+    """Learn that the ``wanted`` expressions are positive on an invariant set, since none can rest at zero."""
+    if wanted := [each for each in wanted if Condition(each, ">") not in place.known]:
+        names, formulas = touches(place), place.equations.formulas(wanted)
+        place.facts.write(
+            f"assert (forall spot, {place.name} spot -> each (fun state => 0 < value state spot) {formulas})."
+        )
+        with place.point() as facts:
+            spread(place, facts, names, None, wanted)
+            close_each(facts, wanted, ">")
+        place.known += [Condition(each, ">") for each in wanted]

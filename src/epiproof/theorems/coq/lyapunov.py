@@ -9,6 +9,7 @@ import sympy as sp
 
 from epiproof.checker.algebra import factor
 from epiproof.checker.conditions import Condition, Relation
+from epiproof.checker.model import Point
 from epiproof.checker.obligations import VOLTERRA, require
 from epiproof.checker.rules.lyapunov import Function, Piece
 from epiproof.checker.steps import Step
@@ -16,7 +17,7 @@ from epiproof.checker.terms import terms
 from epiproof.errors import UndecidedError
 from epiproof.theorems.coq.equations import lifted, listed, opaque
 from epiproof.theorems.coq.facts import Facts
-from epiproof.theorems.coq.invariant_sets import Point, arrive, follow, spread, touches
+from epiproof.theorems.coq.invariant_sets import arrive, follow, spread, touches
 from epiproof.theorems.coq.places import Place, asserted, combine, goal, restate
 from epiproof.theorems.coq.syntax import claim, real
 

@@ -8,8 +8,11 @@ import sympy as sp
 
 NAME = "«[^»]*»"
 
-_KEYWORDS = """Admitted Axiom CoFixpoint Definition Fixpoint Hypothesis IF Parameter Prop SProp Set Theorem Type Variable
-admit as at by cofix else end exists exists2 fix for forall fun if in is let match mod of return then using where with"""
+_KEYWORDS = """
+Admitted Axiom CoFixpoint Definition Fixpoint Hypothesis IF Parameter Prop SProp Set Theorem Type Variable
+admit as at by cofix else end exists exists2 fix for forall fun if in is let match mod of return then using
+where with
+"""
 
 
 def symbol(name: str) -> sp.Symbol:

@@ -9,14 +9,39 @@ import sympy as sp
 
 from epiproof.checker.algebra import factor
 from epiproof.checker.conditions import Condition
+from epiproof.checker.model import Point
 from epiproof.checker.obligations import require
+from epiproof.checker.steps import Step
 from epiproof.checker.terms import terms
 from epiproof.theorems.coq.comparison import weights_for
-from epiproof.theorems.coq.equations import listed
-from epiproof.theorems.coq.invariant_sets import Point, spread, touches
+from epiproof.theorems.coq.equations import lifted, listed
+from epiproof.theorems.coq.invariant_sets import arrive, barrier, fill, follow, spread, squeeze, touches
 from epiproof.theorems.coq.places import Place, close_each, goal
 from epiproof.theorems.coq.solutions import Area
 from epiproof.theorems.coq.syntax import real
+
+
+def hosts_persist(limit: Place, area: Area, step: Step) -> None:
+    """Learn that the host of ``step`` is positive on the limit set."""
+    working, host = step.fact.working, lifted(step.arguments["host"])
+    rest = {lifted(x): lifted(value) for x, value in working["rest"].items()}
+    with _persist(limit, area, [host], rest) as boundary:
+        if "cascade" in working:
+            follow(boundary, working["cascade"], rest)
+        else:
+            others = [x for x in rest if x != host]
+            barrier(boundary, -sp.Add(*others))
+            for x in others:
+                squeeze(boundary, x, x)
+        arrive(boundary, rest)
+
+
+def infection_persists(limit: Place, area: Area, step: Step, free: Point) -> None:
+    """Learn that all states are positive on the limit set, because the disease-free equilibrium repels."""
+    with _persist(limit, area, list(map(lifted, step.fact.working["core"])), free) as boundary:
+        follow(boundary, step.fact.working["cascade"], free)
+        arrive(boundary, free)
+    fill(limit, limit.equations.states)
 
 
 def _per_head(place: Place, core: Sequence[sp.Symbol]) -> sp.Matrix:
@@ -31,7 +56,7 @@ def _per_head(place: Place, core: Sequence[sp.Symbol]) -> sp.Matrix:
 
 
 @contextmanager
-def persist(limit: Place, area: Area, core: Sequence[sp.Symbol], rest: Point) -> Iterator[Place]:
+def _persist(limit: Place, area: Area, core: Sequence[sp.Symbol], rest: Point) -> Iterator[Place]:
     """Learn that the states of ``core`` are positive on the limit set of ``flow``, as they are initially.
 
     The orbit and its limit set lie in ``area``. The caller gets an invariant part of that area without these
@@ -99,16 +124,3 @@ def _first_is_positive(limit: Place, core: Sequence[sp.Symbol], weights: Sequenc
                 spread(limit, case, names, x, core[:1])
                 case.close(core[0], ">")
     limit.known.append(Condition(core[0], ">"))
-
-
-def fill(place: Place, wanted: Sequence[sp.Expr]) -> None:
-    """Learn that the ``wanted`` expressions are positive on an invariant set, since none can rest at zero."""
-    if wanted := [each for each in wanted if Condition(each, ">") not in place.known]:
-        names, formulas = touches(place), place.equations.formulas(wanted)
-        place.facts.write(
-            f"assert (forall spot, {place.name} spot -> each (fun state => 0 < value state spot) {formulas})."
-        )
-        with place.point() as facts:
-            spread(place, facts, names, None, wanted)
-            close_each(facts, wanted, ">")
-        place.known += [Condition(each, ">") for each in wanted]

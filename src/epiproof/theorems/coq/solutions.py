@@ -106,7 +106,9 @@ def stay_inside(place: Place, area: Area, inflows: Sequence[Inflow]) -> None:
         with within.goal("one_by_one.") as faces:
             for face in area.faces:
                 if face in open_area.positive:
-                    faces.facts.write("{ intros spot member on_face; recall spot. now destruct (zero_not_positive _ on_face). }")
+                    faces.facts.write(
+                        "{ intros spot member on_face; recall spot. now destruct (zero_not_positive _ on_face). }"
+                    )
                 else:
                     faces.close(equations.rate(face), ">=", premise=Condition(face, "=="))
         with within.goal("one_by_one.") as items:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import textwrap
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
@@ -10,20 +10,14 @@ import sympy as sp
 from epiproof.checker.certificate import Checked
 from epiproof.checker.model import R0, star
 from epiproof.checker.obligations import require
+from epiproof.checker.rules.positivity import Lipschitz
 from epiproof.checker.steps import Step
 from epiproof.theorems.coq.equations import Equations, Stated, lifted, opaque, signed
 from epiproof.theorems.coq.names import symbol
+from epiproof.theorems.coq.steps import applying, established
 from epiproof.theorems.coq.syntax import real
 
-
-def ancestors(step: Step) -> list[Step]:
-    """A step and all that it uses, each once and after those that it uses."""
-    found = [each for earlier in step.uses.values() for each in ancestors(earlier)]
-    return list({id(each): each for each in (*found, step)}.values())
-
-
-def applying(steps: Iterable[Step], *rules: str) -> list[Step]:
-    return [step for step in steps if step.data["rule"] in rules]
+WIDTH = 100
 
 
 class Statement:
@@ -37,8 +31,8 @@ class Statement:
         The sums of states by which the rates divide, and the states that must be positive for the hosts to survive.
     initial
         The conditions on the initial state, or on the equilibrium.
-    target
-        The equilibrium that is globally stable.
+    free, target
+        The disease-free equilibrium, and the equilibrium that is globally stable.
     extinct
         The states that are zero at every equilibrium.
     """
@@ -64,19 +58,15 @@ class Statement:
         self.initial = [signed(x, "<" if x in self.positive else "<=") for x in states]
         self.initial += [signed(each, "<") for each in self.divisors if not each.has(*self.positive)]
         self.initial += [*equations.totals, *equations.region]
-        self.target: dict[sp.Symbol, sp.Expr] = {}
-        if self.name == "endemic-global":
-            self.target = {lifted(x): lifted(star(x)) for x in equations.model.states}
-        elif self.name == "disease-free-global":
-            self.target = self.disease_free(steps)
+        model, self.free = equations.model, {}
+        for step in applying(steps, "disease-free-equilibrium"):
+            self.free = {lifted(x): lifted(model.formula(step.data["state"][x.name])) for x in model.states}
+        stars = {lifted(x): lifted(star(x)) for x in model.states}
+        self.target = stars if self.name == "endemic-global" else self.free
         found = [
             set(map(lifted, each.fact.working["extinct"])) for each in applying(steps, "no-endemic-solution")
         ]
         self.extinct = [x for x in states if found and all(x in each for each in found)]
-
-    def disease_free(self, steps: Sequence[Step]) -> dict[sp.Symbol, sp.Expr]:
-        model, state = self.equations.model, applying(steps, "disease-free-equilibrium")[0].data["state"]
-        return {lifted(x): opaque(lifted(model.formula(state[x.name]))) for x in model.states}
 
     @property
     def title(self) -> str:
@@ -125,7 +115,7 @@ class Statement:
         return [*lines, every, "exists bound, forall t, 0 <= t ->", f"  {conjunction(limits)}"]
 
     def _globally_stable(self, every: str) -> Iterator[str]:
-        values = {x: real(value) for x, value in self.target.items()}
+        values = {x: real(opaque(value)) for x, value in self.target.items()}
         if self.name == "endemic-global":
             yield f"exists {' '.join(values.values())} : Real,"
         else:
@@ -149,7 +139,7 @@ def _divisors(steps: Sequence[Step]) -> list[sp.Expr]:
     """The denominators that vanish somewhere, or the plain sums of their states if the proof bounds those."""
     if bounds := applying(steps, "boundedness"):
         return [total for step in bounds for total, _ in step.fact.working["sources"].values()]
-    return [divisor for step in applying(steps, "lipschitz") for divisor in step.fact.divisors]
+    return [divisor for fact in established(steps, Lipschitz) for divisor in fact.divisors]
 
 
 def _implying(conditions: Iterable[Stated]) -> str:
@@ -161,19 +151,23 @@ def conjunction(clauses: Iterable[object]) -> str:
 
 
 def wrapped(statement: str) -> str:
-    """The statement in lines that a page can show. A line breaks after a connective, or else before a sign."""
-    lines = []
-    for line in statement.splitlines():
-        indent = line[: len(line) - len(line.lstrip())]
-        glued = line.strip().replace(" ", "\0")
-        for before, after in (("->\0", "-> "), ("/\\\0", "/\\ "), ("\0+\0", " +\0"), ("\0-\0", " -\0")):
-            is_clause = before[0] != "\0"
-            if is_clause == ("is_derive" not in line and "let " not in line and "= 0 ->" not in line):
-                glued = glued.replace(before, after)
-        if line.strip().startswith("forall") and line.endswith("Real,"):
-            glued = line.strip()
-        options = {"break_long_words": False, "break_on_hyphens": False}
-        lines += textwrap.wrap(
-            glued, 100, initial_indent=indent, subsequent_indent=indent + "    ", **options
-        )  # type: ignore[arg-type]
-    return "\n".join(lines).replace("\0", " ")
+    """The statement in lines that a page can show. A long line breaks where it has the fewest open brackets."""
+    return "\n".join(part for line in statement.splitlines() for part in _broken(line, 4))
+
+
+def _broken(line: str, indent: int) -> list[str]:
+    if len(line) <= WIDTH:
+        return [line]
+    breaks = []
+    for strength, pattern in enumerate(
+        (r"(?<=->) (?!Real)|(?<=/\\) ", r" (?=[-+] )", r" (?=[*/] )", r"(?<=\w) (?=\w)")
+    ):
+        for found in re.finditer(pattern, line):
+            if WIDTH // 3 < (place := found.start()) <= WIDTH:
+                depth = line.count("(", 0, place) - line.count(")", 0, place)
+                breaks.append((strength == 3, depth, strength, -place))
+    if not breaks:
+        return [line]
+    place = -min(breaks)[-1]
+    margin = " " * (len(line) - len(line.lstrip()) + indent)
+    return [line[:place], *_broken(margin + line[place + 1 :], 0)]

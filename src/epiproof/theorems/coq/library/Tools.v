@@ -128,6 +128,16 @@ Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; nra. Qed.
 Lemma root_at_least u c : 0 < c -> 0 <= sqrt u - c -> 0 <= u - c ^ 2.
 Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; nra. Qed.
 
+(** The larger root of a quadratic equation is positive if the product of the two roots is negative. *)
+Lemma larger_root p q u r : 0 < q -> 0 < q ^ 2 * u - p ^ 2 -> r - (p + q * sqrt u) = 0 ->
+  0 < r /\ (r - p) ^ 2 - q ^ 2 * u = 0.
+Proof.
+  intros Slope Product Value. replace r with (p + q * sqrt u) by lra.
+  destruct (root_squared u) as [Sign [Square|[_ Negative]]]; [|nra].
+  revert Sign Square. generalize (sqrt u). intros root Sign <-.
+  assert (0 <= q * root) by nra. split; [nra|ring].
+Qed.
+
 (** Two numbers with a positive sum and a positive product are positive. *)
 Lemma both_positive a b : 0 < a + b -> 0 < a * b -> 0 < a.
 Proof. nra. Qed.
