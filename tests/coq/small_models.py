@@ -33,11 +33,13 @@ class Case(NamedTuple):
 SI = "S = a - b*S*I - m*S; I = b*S*I - g*I"
 PLAIN = model(SI)
 STANDARD = model("S = a - f - m*S + g*I; I = f - (m + g + d)*I", helpers={"f": "b*S*I/N", "N": "S + I"})
+RECOVERY = model("S = a - f - m*S + g*I; I = f - (m + g)*I", helpers={"f": "b*S*I/(S + I)"})
 CLOSED = model("S = w*R - b*S*I/N; I = b*S*I/N - g*I; R = g*I - w*R", totals={"N": "S + I + R"})
 VECTORS = model("x = a*y*(1 - x) - r*x; y = c*x*(1 - y) - m*y", "x y")
 STRAINS = model("S = a - b*S*I - c*S*J - m*S; I = b*S*I - g*I; J = c*S*J - h*J", "I J")
 VACCINE = model("S = a - b*S*I - (m + p)*S; I = b*S*I - g*I")
 LOGISTIC = model("S = r*S*(1 - S/K) - b*S*I; I = b*S*I - g*I")
+CROWDED = model("S = r*N - (d + k*N)*S - b*S*I; I = b*S*I - (d + k*N)*I", helpers={"N": "S + I"})
 SATURATED = model("S = a - f - m*S; I = f - g*I", helpers={"f": "b*S*I/(1 + k*S)"})
 EXCHANGE = model(f"{SI}; X = g*I - (m + u)*X + v*Y; Y = u*X - (m + v)*Y")
 NUMBERS = model("S = 1 - 3*S*I - S; I = 3*S*I - 2*I")
@@ -60,6 +62,7 @@ CASES = {
     "mass action, bounded": Case(PLAIN, "bounded"),
     "mass action, no endemic": Case(PLAIN, "no-endemic", BELOW, "a*b/(g*m)"),
     "mass action, disease-free": Case(PLAIN, FREE, BELOW, "a*b/(g*m)", ("a/m", "0")),
+    "mass action, at the threshold": Case(PLAIN, FREE, ("R0 <= 1",), "a*b/(g*m)", ("a/m", "0")),
     "mass action, endemic": Case(PLAIN, ENDEMIC, ABOVE, "a*b/(g*m)"),
     "a hypothesis without R0": Case(PLAIN, FREE, ("g*m > 2.5*a*b",), free=("a/m", "0")),
     "a total, bounded": Case(CLOSED, "bounded"),
@@ -70,12 +73,17 @@ CASES = {
     "standard incidence, disease-free": Case(STANDARD, FREE, BELOW, "b/(m + g + d)", ("a/m", "0"), "S + I"),
     "a region, bounded": Case(VECTORS, "bounded", SQUARE),
     "a region and a root, disease-free": Case(VECTORS, FREE, BELOW + SQUARE, "sqrt(a*c/(m*r))", ("0", "0")),
+    "a region, endemic": Case(VECTORS, ENDEMIC, ABOVE + SQUARE, "sqrt(a*c/(m*r))"),
+    "standard incidence, endemic": Case(RECOVERY, ENDEMIC, ABOVE, "b/(m + g)"),
     "a root, endemic": Case(VECTORS, ENDEMIC, ABOVE, "sqrt(a*c/(m*r))"),
     "a maximum": Case(STRAINS, FREE, BELOW, "Max(a*b/(g*m), a*c/(h*m))", ("a/m", "0", "0")),
     "a parameter may vanish": Case(VACCINE, FREE, (*BELOW, "p >= 0"), "a*b/(g*(m + p))", ("a/(m + p)", "0")),
     "a parameter is zero": Case(VACCINE, FREE, (*BELOW, "p == 0"), "a*b/(g*(m + p))", ("a/(m + p)", "0")),
     "logistic hosts, endemic": Case(LOGISTIC, ENDEMIC, ABOVE, "b*K/g"),
     "logistic hosts, disease-free": Case(LOGISTIC, FREE, BELOW, "b*K/g", ("K", "0"), "S"),
+    "a logistic population": Case(
+        CROWDED, FREE, (*BELOW, "r > d"), "b*(r - d)/(k*r)", ("(r - d)/k", "0"), "S"
+    ),
     "a primitive": Case(SATURATED, ENDEMIC, ABOVE, "a*b/(g*(m + a*k))"),
     "a linear block follows": Case(EXCHANGE, FREE, BELOW, "a*b/(g*m)", ("a/m", "0", "0", "0")),
     "no parameters": Case(NUMBERS, ENDEMIC),

@@ -66,8 +66,19 @@ def test_the_library_names_no_model():
     assert [(name, word) for name, text in CHAPTERS.items() for word in re.findall(words, text, re.I)] == []
 
 
-def test_each_chapter_opens_with_its_title():
+def unexplained(text):
+    """The lemmas and definitions that do not come straight after a comment."""
+    found = re.finditer(rf"^ *(?:Local )?{DECLARATION}", text, re.MULTILINE)
+    return [each[1] for each in found if not text[: each.start()].endswith("*)\n")]
+
+
+def test_each_chapter_and_each_of_its_lemmas_has_its_words():
     assert [name for name, text in CHAPTERS.items() if not text.startswith("(** * ")] == []
+    assert [(name, lemma) for name, text in CHAPTERS.items() for lemma in unexplained(text)] == []
+
+
+def test_a_lemma_without_words_is_seen():
+    assert unexplained("(** True. *)\nLemma one : True.\nProof. auto. Qed.\n\nLemma two : True.\n") == ["two"]
 
 
 IMMUNE = model("S = a - b*S*I - m*S; I = b*S*I - g*I - p*I*Z; Z = c*I*Z - u*Z")

@@ -36,7 +36,7 @@ def cut(facts: Facts, matrix: sp.Matrix, sign: int, relation: Relation = ">") ->
     for at in range(matrix.rows):
         rest = [k for k in range(matrix.rows) if k != at]
         minor = -matrix.extract(rest, rest).T
-        if not all(facts.holds(each, ">") for each in minor.diagonal()[:] if rest):
+        if not all(facts.holds(minor[k, k], ">") for k in range(len(rest))):
             continue
         sides = matrix.extract([at], rest).T.row_join(sp.ones(len(rest), 1))
         solved = solve_linear(minor, sides).applyfunc(factor) if rest else sides

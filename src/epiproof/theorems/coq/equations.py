@@ -80,8 +80,6 @@ class Equations:
     def __init__(self, checked: Checked) -> None:
         self.model, data = checked.question.model, checked.data
         for rate in self.model.rates.values():
-            is_present = not rate.atoms(sp.core.function.AppliedUndef)
-            require(is_present, "the equations have no delay")
             is_rational = all(p.exp.is_Integer for p in rate.atoms(sp.Pow)) and all(
                 part.is_Add or part.is_Mul or part.is_Pow or part.is_Symbol or part.is_Rational
                 for part in sp.preorder_traversal(rate)

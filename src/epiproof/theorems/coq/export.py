@@ -7,11 +7,12 @@ import textwrap
 from importlib import resources
 
 from epiproof.checker.certificate import Checked
-from epiproof.checker.obligations import Unshown
+from epiproof.checker.obligations import Unshown, require
 from epiproof.checker.steps import Step
 from epiproof.errors import UndecidedError
 from epiproof.theorems.coq.equations import Equations
 from epiproof.theorems.coq.names import unquoted
+from epiproof.theorems.coq.polynomials import TOO_LONG
 from epiproof.theorems.coq.proof import tactics
 from epiproof.theorems.coq.statement import Statement, wrapped
 from epiproof.theorems.coq.steps import Outside, taking
@@ -61,34 +62,34 @@ CHAPTERS = (
     "Corollaries",
 )
 
-_GIVEN = {
-    "bounded": "The theorem says that solutions stay non-negative and bounded.",
-    "no-endemic": "The theorem says that there is no endemic equilibrium: at each non-negative equilibrium, the "
-    "infected states in its last line are zero.",
-    "disease-free-global": "The theorem says that the disease-free equilibrium is globally asymptotically stable.",
-    "endemic-global": "The theorem says that there is an equilibrium with all states positive, and that it is "
-    "globally asymptotically stable.",
+MAX_CHARACTERS = 180_000
+"""The longest proof. Coq needs about a second for 5,000 characters, and a file must compile within a minute."""
+
+CLAIMS = {
+    "bounded": "solutions stay non-negative and bounded",
+    "no-endemic": "there is no endemic equilibrium: at each non-negative equilibrium, the infected states in its "
+    "last line are zero",
+    "disease-free-global": "the disease-free equilibrium is globally asymptotically stable",
+    "endemic-global": "there is an equilibrium with all states positive, and that it is globally asymptotically stable",
 }
+"""The statements that are exported, and what each says."""
 
 
 def export(checked: Checked) -> str:
     """The text of one file that ``coqc`` accepts, or an ``UndecidedError`` that names the step that lies outside."""
-    if not checked.data["holds"]:
-        raise _outside(checked, checked.last[0], "Only proofs are exported, and this is a counterexample")
+    _require_known_rules(checked)
     try:
         with taking(checked.steps[0]):
             equations = Equations(checked)
-        if beyond := [step for step in checked.steps if step.data["rule"] not in RULES]:
-            raise _outside(checked, beyond[0], "The library has no lemma for that rule")
         with taking(checked.last[0]):
             statement = Statement(checked, equations)
             text = statement.text()
         lines = tactics(checked, statement)
+        with taking(checked.last[0]):
+            require(sum(len(line.strip()) for line in lines) <= MAX_CHARACTERS, TOO_LONG)
     except Outside as failure:
-        step, gap = failure.step, failure.gap
-        raise _outside(
-            checked, step, f"It is not shown that {gap}" if isinstance(gap, Unshown) else str(gap)
-        ) from None
+        why = f"It is not shown that {failure.gap}" if isinstance(failure.gap, Unshown) else str(failure.gap)
+        raise _outside(checked, failure.step, why) from None
     proof = unquoted("\n".join("  " + line for line in lines), is_proof=True)
     return "\n".join(
         [
@@ -106,6 +107,18 @@ def export(checked: Checked) -> str:
     )
 
 
+def _require_known_rules(checked: Checked) -> None:
+    last = checked.last[0]
+    if not checked.data["holds"]:
+        raise _outside(checked, last, "Only proofs are exported, and this is a counterexample")
+    if checked.data["name"] not in CLAIMS:
+        raise _outside(checked, last, f"The statements that are exported are {', '.join(CLAIMS)}")
+    if any(step.fact.system.is_delayed for step in checked.steps):
+        raise _outside(checked, checked.steps[0], "The equations have a delay")
+    if beyond := [step for step in checked.steps if step.data["rule"] not in RULES]:
+        raise _outside(checked, beyond[-1], "The library has no lemma for that rule")
+
+
 def _outside(checked: Checked, step: Step, why: str) -> UndecidedError:
     number = next(k for k, each in enumerate(checked.steps, 1) if each is step)
     why = re.sub("[«»]", "", why)
@@ -119,32 +132,25 @@ def _chapter(name: str) -> str:
 
 
 def _header(statement: Statement) -> str:
+    """A comment that says what the theorem claims, and what it takes as given."""
     paragraphs = [
         "epiproof wrote this file from a certificate. The theorem is at its end, after a library of lemmas that "
         "know no model. Its statement uses no definition of that library. Check it with coqc, which needs Coquelicot.",
-        _GIVEN[statement.name],
+        f"The theorem says that {CLAIMS[statement.name]}.",
     ]
     if statement.name != "no-endemic":
-        initial = (
-            "in which all states are positive"
-            if statement.name == "endemic-global"
-            else "that is non-negative"
-        )
-        divisors = " and at which no denominator vanishes" * bool(
-            statement.divisors and not statement.positive
-        )
-        hosts = ", with some hosts present" * bool(statement.hosts and statement.name != "endemic-global")
         paragraphs.append(
             "It takes as given that a solution exists for all positive time: it speaks of functions that are "
-            f"differentiable and satisfy the equations at each t >= 0. It assumes an initial condition {initial}"
-            f"{divisors}{hosts}. The definition of is_solution has all these conditions."
+            "differentiable and satisfy the equations at each t >= 0. It assumes an initial condition "
+            f"{_initial(statement)}. The definition of is_solution has all the conditions."
         )
     paragraphs.append("Coq cannot know that these are the equations of your paper, so compare them yourself.")
-    return (
-        "(* "
-        + "\n\n".join(
-            textwrap.fill(p, 110, initial_indent="   ", subsequent_indent="   ", break_on_hyphens=False)
-            for p in paragraphs
-        )[3:]
-        + " *)\n"
-    )
+    filled = "\n\n".join(textwrap.fill(each, 104, break_on_hyphens=False) for each in paragraphs)
+    return f"(* {textwrap.indent(filled, '   ').lstrip()} *)\n"
+
+
+def _initial(statement: Statement) -> str:
+    if statement.name == "endemic-global":
+        return "in which all states are positive"
+    divisors = " and makes no denominator zero" * bool(statement.divisors)
+    return f"that is non-negative{divisors}" + ", with some hosts present" * bool(statement.hosts)

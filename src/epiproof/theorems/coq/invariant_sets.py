@@ -48,7 +48,7 @@ def squeeze(place: Place, gap: sp.Expr, state: sp.Symbol) -> None:
     """Learn that ``gap`` is zero, because it has both signs."""
     place.facts.write(f"assert ({place.everywhere(gap, '==')}).")
     with place.point() as facts:
-        facts.write("apply both_signs.")
+        facts.write("apply zero_of_signs.")
         for side in (gap, -gap):
             with goal(facts) as inner:
                 inner.close(side, ">=")

@@ -10,7 +10,6 @@ import sympy as sp
 from epiproof.checker.algebra import factor
 from epiproof.checker.conditions import Condition
 from epiproof.checker.model import Point
-from epiproof.checker.obligations import require
 from epiproof.checker.steps import Step
 from epiproof.checker.terms import terms
 from epiproof.theorems.coq.comparison import weights_for
@@ -45,13 +44,12 @@ def infection_persists(limit: Place, area: Area, step: Step, free: Point) -> Non
 
 
 def _per_head(place: Place, core: Sequence[sp.Symbol]) -> sp.Matrix:
-    """A matrix A of functions such that the rates of ``core`` are A times these states."""
+    """A matrix A of functions such that A times the states of ``core`` has all the terms of their rates with them."""
     matrix = sp.zeros(len(core))
     for i, x in enumerate(core):
         for shape, coefficient in terms(place.equations.rates[x], place.equations.states).items():
-            factors = [k for k, y in enumerate(core) if sp.numer(shape).has(y)]
-            j = require(factors, "each term in the rate of {} vanishes with {}", x, list(core))[0]
-            matrix[i, j] += coefficient * shape / core[j]
+            if factors := [j for j, y in enumerate(core) if sp.numer(shape).has(y)]:
+                matrix[i, factors[0]] += coefficient * shape / core[factors[0]]
     return matrix
 
 
@@ -91,7 +89,8 @@ def _persist(limit: Place, area: Area, core: Sequence[sp.Symbol], rest: Point) -
         proof.facts.write("{ one_by_one; intros spot member; recall spot; assumption. }")
         with within.point() as point:
             point.defined(*growths)
-            point.write("identity.")
+            others = sp.Matrix([equations.rates[x] for x in core]) - matrix * sp.Matrix(core)
+            point.close(sp.Matrix(weights).dot(others.applyfunc(factor)), ">=")
         with goal(proof.facts, "one_by_one.") as items:
             items.defined(*rest.values(), *matrix.xreplace(rest))
             for column in sp.Matrix([weights]) * at_rest:

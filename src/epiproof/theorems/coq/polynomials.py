@@ -88,9 +88,9 @@ def divided(ratio: Ratio, premise: Premise, x: int) -> tuple[Ratio, Ratio]:
     """The quotient of ``ratio`` by the premise, and a remainder whose numerator is free of ``x``."""
     require(len(ratio.top) + growth(ratio.top, premise, x) <= MAX_TERMS, TOO_LONG)
     rest = Ratio.of(ratio.top).replace(x, premise.root(x))
-    quotient = (times(ratio.top, rest.bottom) - rest.top) / premise.polynomial
+    quotient = Ratio.of(times(ratio.top, rest.bottom) - rest.top, premise.polynomial)
     below = times(rest.bottom, ratio.bottom)
-    return Ratio.of(quotient, below), Ratio.of(rest.top, below)
+    return quotient / Ratio.of(below), Ratio.of(rest.top, below)
 
 
 def growth(polynomial: Polynomial, premise: Premise, x: int) -> int:

@@ -1,4 +1,7 @@
-(** * Corollaries for invariant sets *)
+(** * Corollaries
+
+    The results on invariant sets and on Volterra's function are put together here, in the forms in which a
+    certificate uses them. *)
 
 (** A formula is zero on an invariant set if its derivative always has the opposite sign. *)
 Lemma returning f A g : invariant f A -> defined_on A [g] ->
@@ -6,7 +9,7 @@ Lemma returning f A g : invariant f A -> defined_on A [g] ->
   (forall z, A z -> 0 < value g z -> 0 < - value (rate f g) z) ->
   forall z, A z -> value g z = 0.
 Proof.
-  intros Invariant Defined Rises Falls z Member. apply both_signs.
+  intros Invariant Defined Rises Falls z Member. apply zero_of_signs.
   - now apply (barrier f A g).
   - apply (barrier f A (Opposite g)); trivial.
     intros y Other Above. apply Falls; [assumption|]. simpl in Above. lra.
@@ -59,7 +62,8 @@ Lemma vol_of_quotient u above below : each (fun a => 0 < a) above -> each (fun a
 Proof.
   intros Above Below Equal.
   destruct (ln_product _ Above) as [Top <-], (ln_product _ Below) as [Bottom <-].
-  assert (u = product above / product below) as -> by (apply (Rmult_eq_reg_r (product below)); [field_simplify|]; lra).
+  assert (u = product above / product below) as ->.
+  { apply (Rmult_eq_reg_r (product below)); [field_simplify|]; lra. }
   unfold vol. rewrite ln_div by assumption. ring.
 Qed.
 

@@ -5,11 +5,15 @@
     chapter shows that an infection that is present at first is then present on the whole limit set.
 
     The size is given by rows. A row is a weight, a state, and the rate of growth that the state contributes:
-    the size is the sum of weight times state, and its derivative is the sum of growth times state. *)
+    the size is the sum of weight times state, and its derivative is at least the sum of growth times state. *)
 
-(** The three parts of a row. *)
+(** The weight of a row. *)
 Definition row_weight (r : R * nat * formula) := fst (fst r).
+
+(** The number of its state. *)
 Definition row_state (r : R * nat * formula) := snd (fst r).
+
+(** Its rate of growth. *)
 Definition row_growth (r : R * nat * formula) := snd r.
 
 (** The size, as a formula. *)
@@ -76,11 +80,11 @@ Proof.
 Qed.
 
 (** The rows measure an infection on A if their weights are positive and, on A, their states are non-negative,
-    their rates of growth are defined, and the derivative of the size is the total growth. *)
+    their rates of growth are defined, and the derivative of the size is at least the total growth. *)
 Definition measures_infection (f : list formula) (rows : list (R * nat * formula)) (A : point -> Prop) :=
   (forall r, In r rows -> 0 < row_weight r) /\ (forall r z, In r rows -> A z -> 0 <= z (row_state r)) /\
   (forall r z, In r rows -> A z -> defined (row_growth r) z) /\
-  (forall z, A z -> value (rate f (size_formula rows)) z = total_growth rows z).
+  (forall z, A z -> total_growth rows z <= value (rate f (size_formula rows)) z).
 
 (** An infection does not die out in a finite time. *)
 Lemma size_stays_positive f x rows A : solution f x -> measures_infection f rows A ->
@@ -96,7 +100,8 @@ Proof.
   - apply (stays_positive (fun s => value (size_formula rows) (x s))
              (fun s => value (rate f (size_formula rows)) (x s)) m 0 t Ht); [| exact Hstart |].
     + intros s [Hs _]. apply chain_rule; [exact Hx | exact Hs | apply size_formula_polynomial].
-    + intros s Hs. rewrite Hrate by (apply HA; lra). apply Hm. exists s. split; [lra | reflexivity].
+    + intros s Hs. eapply Rle_trans; [| apply Hrate, HA; lra].
+      apply Hm. exists s. split; [lra | reflexivity].
 Qed.
 
 (** Where the size is zero, so is each infected state. *)
@@ -123,7 +128,7 @@ Proof.
   - split; [apply size_formula_polynomial | exact I].
   - enough (0 <= value (size_formula rows) z) by lra. rewrite size_formula_value.
     apply total_not_negative. intros r Hr. apply Rmult_le_pos; auto using Rlt_le.
-  - rewrite Hrate by auto. specialize (Hm z Hz). lra.
+  - specialize (Hrate z (Hsubset z Hz)). specialize (Hm z Hz). lra.
 Qed.
 
 (** The size does not decrease around a point at which all the rates of growth are positive. *)
@@ -133,7 +138,7 @@ Lemma size_grows_around f rows A z : measures_infection f rows A -> A z ->
 Proof.
   intros (_ & Hstates & Hdefined & Hrate) Hz Hgrows.
   apply (filter_imp (fun y => forall r, In r rows -> 0 < value (row_growth r) y)).
-  - intros y Hpositive Hy. rewrite (Hrate y Hy). apply total_not_negative.
+  - intros y Hpositive Hy. eapply Rle_trans; [| exact (Hrate y Hy)]. apply total_not_negative.
     intros r Hr. apply Rmult_le_pos; auto using Rlt_le.
   - apply (nearby_together (near_point z)). intros r Hr. apply above_near_point; auto.
 Qed.
@@ -148,9 +153,8 @@ Lemma persistence f x U P (rows : list (R * nat * formula)) :
   (forall z, orbit x z -> inside U z) -> (forall z, limit_set x z -> inside U z) ->
   defined_on (inside U) f -> defined_on (inside U) (map growth rows) ->
   each (fun r => 0 < weight r) rows -> each (fun r => forall z, inside U z -> 0 <= z (state r)) rows ->
-  (forall z, inside U z ->
-     total (fun r => weight r * value (rate f (State (state r))) z - value (growth r) z * z (state r)) rows
-     = 0) ->
+  (forall z, inside U z -> 0 <=
+     total (fun r => weight r * value (rate f (State (state r))) z - value (growth r) z * z (state r)) rows) ->
   each (fun r => 0 < value (growth r) (point_of P)) rows ->
   (forall A, invariant f A -> (forall z, A z -> inside U z) ->
      (forall z, A z -> each (fun r => z (state r) = 0) rows) -> forall z, A z -> equal_to P z) ->
@@ -162,7 +166,7 @@ Proof.
   assert (Hrows : measures_infection f rows (inside U)).
   { repeat split; [exact Hweights | intros r z Hr; apply Hstates, Hr | |].
     - intros r z Hr Hz. apply (proj1 (each_in _ _) (Hdefined z Hz)), (in_map snd), Hr.
-    - intros z Hz. apply Rminus_diag_uniq. rewrite size_formula_rate. apply Hrate, Hz. }
+    - intros z Hz. apply Rminus_le_0. rewrite size_formula_rate. apply Hrate, Hz. }
   assert (Hfree : invariant f (fun z => limit_set x z /\ value (- size_formula rows) z = 0)).
   { apply (infection_free_invariant f rows _ _ Hrows); [| exact Hlimit].
     apply (limit_invariant f x Hx Hbounded). intros z Hz. apply Hf, Hlimit, Hz. }

@@ -4,27 +4,27 @@
     then becomes a sign or an identity at one point. This chapter has the tactics that make that translation,
     and some corollaries in the form in which the proofs use them. *)
 
-(** Comparing two numbers is the same as giving their difference a sign. *)
+(** One number is below another just if their difference is positive. *)
 Lemma strict_gap a b : a < b <-> 0 < b - a.
 Proof. split; lra. Qed.
 
+(** It is at most the other just if the difference is non-negative. *)
 Lemma weak_gap a b : a <= b <-> 0 <= b - a.
 Proof. split; lra. Qed.
 
+(** They are equal just if the difference is zero. *)
 Lemma no_gap a b : a = b <-> a - b = 0 :> R.
 Proof. split; lra. Qed.
 
-(** A number is zero if it has both signs, or if it is non-negative and cannot be positive. *)
-Lemma both_signs a : 0 <= a -> 0 <= - a -> a = 0.
-Proof. lra. Qed.
-
+(** A non-negative number that cannot be positive is zero. *)
 Lemma not_positive a : 0 <= a -> (0 < a -> False) -> a = 0.
 Proof. lra. Qed.
 
-(** Zero is neither positive nor negative. *)
+(** Zero is not positive. *)
 Lemma zero_not_positive a : a = 0 -> 0 < a -> False.
 Proof. lra. Qed.
 
+(** Nor is its opposite. *)
 Lemma not_negative a : a = 0 -> 0 < - a -> False.
 Proof. lra. Qed.
 
@@ -114,17 +114,19 @@ Proof.
   - right. split; [apply sqrt_neg_0|]; lra.
 Qed.
 
-(** A bound above a root, strict or not, is a bound on its square. *)
+(** A number above the root of [u] is positive, and its square is above [u]. *)
 Lemma root_below u c : 0 < c - sqrt u -> 0 < c /\ 0 < c ^ 2 - u.
 Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; split; nra. Qed.
 
+(** The same holds with weak inequalities. *)
 Lemma root_at_most u c : 0 <= c - sqrt u -> 0 <= c /\ 0 <= c ^ 2 - u.
 Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; split; nra. Qed.
 
-(** So is a positive bound below it. *)
+(** The square of a positive number below the root is below [u]. *)
 Lemma root_above u c : 0 < c -> 0 < sqrt u - c -> 0 < u - c ^ 2.
 Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; nra. Qed.
 
+(** The same holds with weak inequalities. *)
 Lemma root_at_least u c : 0 < c -> 0 <= sqrt u - c -> 0 <= u - c ^ 2.
 Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; nra. Qed.
 
@@ -146,5 +148,6 @@ Proof. nra. Qed.
 Lemma maximum_below a b c : 0 < c - Rmax a b -> 0 < c - a /\ 0 < c - b.
 Proof. pose proof (Rmax_l a b). pose proof (Rmax_r a b). lra. Qed.
 
+(** The same holds with weak inequalities. *)
 Lemma maximum_at_most a b c : 0 <= c - Rmax a b -> 0 <= c - a /\ 0 <= c - b.
 Proof. pose proof (Rmax_l a b). pose proof (Rmax_r a b). lra. Qed.
