@@ -35,7 +35,7 @@ from epiproof.theorems.coq.polynomials import (
 
 MAX_WORK = 4000
 """The work for one question. Each expansion counts for one, and a long one for more."""
-MAX_TOTAL_WORK = 60_000
+MAX_TOTAL_WORK = 30_000
 """The work for all the questions of one proof, so that a refusal comes soon."""
 SHORT_PREMISE = 30
 """A premise with more terms, as that on R0 may be, is tried only if the others fail."""

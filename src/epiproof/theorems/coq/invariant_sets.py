@@ -129,14 +129,14 @@ def spread(
 ) -> None:
     """At a point where ``seed`` is positive, show more expressions to be so: the ``wanted`` ones, or all that can be.
 
-    Those with an inflow from the states that are known to be positive come first.
+    A state comes last if it has no inflow from those that are known to be positive.
     """
     equations = place.equations
     pending = [expr for expr in names if expr != seed]
 
     def lacks_inflow(expr: sp.Expr) -> bool:
         zeros = {x: sp.S.Zero for x in equations.states if x in pending}
-        return expr not in zeros or sp.numer(factor(equations.rates[expr])).xreplace(zeros) == 0
+        return expr in zeros and sp.numer(factor(equations.rates[expr])).xreplace(zeros) == 0
 
     while pending and (not wanted or not set(wanted).isdisjoint(pending)):
         found = (
