@@ -357,6 +357,29 @@ def paper(name):
     return {"cpu": time.process_time() - started, "holds": {key: each.holds for key, each in found.items()}}
 
 
+def exports(name):
+    """For each proved theorem of one paper's model that is of a kind for Coq, the seconds to write and to compile it."""
+    sys.path.insert(0, str(PAPERS.parent))
+    import paper_models
+
+    from epiproof import UndecidedError, theorems
+    from epiproof.theorems import coqc
+    from epiproof.theorems.coq.export import CLAIMS
+
+    found, took = theorems(paper_models.model(name), paper_models.given(name)), {}
+    for statement in (statement for statement in CLAIMS if found[statement].holds):
+        started = time.perf_counter()
+        try:
+            text = found[statement].coq
+        except UndecidedError:
+            took[statement] = None
+            continue
+        written = time.perf_counter()
+        coqc.check(text)
+        took[statement] = [written - started, time.perf_counter() - written]
+    return took
+
+
 def _r0_of_groups(size):
     """R0 of ``_in_groups`` by NumPy. All groups have one size, so the contact rates alone set the radius."""
     i, j = np.ogrid[1 : size + 1, 1 : size + 1]
@@ -429,5 +452,5 @@ def measure(case, argument):
 
 if __name__ == "__main__":
     case, argument, file = sys.argv[1:]
-    own = {each.__name__: each for each in (redraws, certificates, checks, groups, paper, large)}
+    own = {each.__name__: each for each in (redraws, certificates, checks, groups, paper, exports, large)}
     Path(file).write_text(json.dumps(own[case](argument) if case in own else measure(case, argument)))

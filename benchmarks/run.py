@@ -6,10 +6,12 @@ import json
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -29,7 +31,7 @@ ROADRUNNER_DIGITS = 12
 """The tolerance at which its error comes nearest to ours without being smaller."""
 LARGEST_ERROR = 1e-6
 """No time is reported for a result with a larger relative error."""
-SLOW_JOBS = ("size", "papers", "prover", "verify", "companion", "tests")
+SLOW_JOBS = ("size", "papers", "coq", "prover", "verify", "companion", "tests")
 GROUPS, PROVER_SECONDS = (16, 30), (1, 10, 50)
 LARGE = {
     "`ep.r0`, 5 groups": ["r0", 5],
@@ -45,6 +47,7 @@ TABLES = {
     "|---|--:|--:|--:|--:|--:|--:|",
     "size": "| call | CPU time | peak memory |\n|---|--:|--:|",
     "papers": "| model | states | true | false | undecided | CPU time |\n|---|--:|--:|--:|--:|--:|",
+    "coq": "| statement | proved | accepted by Coq | longest to write | longest to compile |\n|---|--:|--:|--:|--:|",
     "prover": "| `ep.theorems` with | CPU time | peak memory | decided |\n|---|--:|--:|---|",
     "tasks": "| task | time |\n|---|---|",
 }
@@ -217,6 +220,22 @@ def papers():
     return {"papers": [*rows, ("All", "", *counted(answers), summary)]}
 
 
+def coq():
+    if not shutil.which("coqc"):
+        print("Skipping the export to Coq, which needs `coqc`.", file=sys.stderr)
+        return {}
+    proved = defaultdict(list)
+    for name in json.loads(PAPERS.read_text("utf-8")):
+        for statement, took in in_new_process("exports", name).items():
+            proved[statement].append(took)
+    rows = []
+    for statement, times in sorted(proved.items()):
+        accepted = [took for took in times if took]
+        longest = map(seconds, np.max(accepted, axis=0)) if accepted else ("", "")
+        rows.append((f"`{statement}`", str(len(times)), str(len(accepted)), *longest))
+    return {"coq": rows}
+
+
 def prover():
     rows = []
     for size, limit in itertools.product(GROUPS, PROVER_SECONDS):
@@ -260,7 +279,7 @@ JOBS = {
     job.__name__.replace("_", "-"): job
     for job in (
         *(single, sweep, delay, branch, cycles, critical_delay, delay_cycles, scaling),
-        *(package, explorer, check, size, papers, prover, verify, companion, tests),
+        *(package, explorer, check, size, papers, coq, prover, verify, companion, tests),
     )
 }
 """Each job returns the rows that it adds to each table."""
