@@ -358,7 +358,7 @@ def paper(name):
 
 
 def exports(name):
-    """For each proved theorem of one paper's model that is of a kind for Coq, the seconds to write and to compile it."""
+    """The seconds to write and to compile each proved theorem of one paper's model, of the four kinds for Coq."""
     sys.path.insert(0, str(PAPERS.parent))
     import paper_models
 
