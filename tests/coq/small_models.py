@@ -42,6 +42,7 @@ LOGISTIC = model("S = r*S*(1 - S/K) - b*S*I; I = b*S*I - g*I")
 CROWDED = model("S = r*N - (d + k*N)*S - b*S*I; I = b*S*I - (d + k*N)*I", helpers={"N": "S + I"})
 SATURATED = model("S = a - f - m*S; I = f - g*I", helpers={"f": "b*S*I/(1 + k*S)"})
 EXCHANGE = model(f"{SI}; X = g*I - (m + u)*X + v*Y; Y = u*X - (m + v)*Y")
+ISOLATED = model("S = a - b*S*I - m*S + g*I + e*Q; I = (b*S - g - q - m - d)*I; Q = q*I - (e + m + d)*Q")
 NUMBERS = model("S = 1 - 3*S*I - S; I = 3*S*I - 2*I")
 ORNATE = model(
     "S = 0.25*a - f - S/m/2; I = -(g + 1.5)*I + f; R = -R^2*k^3 + g*I - (m - -0.01)*R",
@@ -85,6 +86,7 @@ CASES = {
         CROWDED, FREE, (*BELOW, "r > d"), "b*(r - d)/(k*r)", ("(r - d)/k", "0"), "S"
     ),
     "a primitive": Case(SATURATED, ENDEMIC, ABOVE, "a*b/(g*(m + a*k))"),
+    "a quadratic form": Case(ISOLATED, ENDEMIC, ABOVE, "a*b/(m*(g + q + m + d))"),
     "a linear block follows": Case(EXCHANGE, FREE, BELOW, "a*b/(g*m)", ("a/m", "0", "0", "0")),
     "no parameters": Case(NUMBERS, ENDEMIC),
     "decimals and signs, bounded": Case(ORNATE, "bounded"),

@@ -87,7 +87,21 @@ def _is_lyapunov(place: Place, function: sp.Expr, pivot: Callable[[Facts], None]
     with place.point() as facts:
         pivot(facts)
         _admit(facts, function)
-        facts.close(opaque(function), ">=")
+        facts.close(opaque(function), ">=", opaque(_with_squares(function, place.equations.states)))
+
+
+def _with_squares(function: sp.Expr, states: Sequence[sp.Symbol]) -> sp.Expr:
+    """``function`` with the squares completed, if beside Volterra's functions it is a quadratic with mixed terms."""
+    quadratic = function.replace(VOLTERRA, lambda _: sp.S.Zero)
+    parts = [function - quadratic]
+    is_mixed = any(sum(f.has(*states) for f in sp.Mul.make_args(t)) > 1 for t in sp.Add.make_args(quadratic))
+    if not is_mixed or any(quadratic.diff(x, y).has(*states) for x in states for y in states):
+        return function
+    for x in states:
+        if (curvature := factor(quadratic.diff(x, 2))) != 0:
+            parts.append(factor(quadratic.diff(x) ** 2 / (2 * curvature)))
+            quadratic = factor(quadratic - parts[-1])
+    return sp.Add(*parts, quadratic)
 
 
 def _vanishes_at(
