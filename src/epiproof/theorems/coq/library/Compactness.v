@@ -9,7 +9,7 @@
 Definition boxed (n : nat) (A : point -> Prop) :=
   exists B, forall z, A z -> forall i, Rabs (z i) <= B /\ ((n <= i)%nat -> z i = 0).
 
-(** A point is adherent to a set if the set has points as near to it as we please. *)
+(** A point is adherent, or adheres, to a set if the set has points as near to it as we please. *)
 Definition adherent (A : point -> Prop) (z : point) := forall d, 0 < d -> exists y, A y /\ near d z y.
 
 (** A set is compact if it is boxed and contains its adherent points. *)
@@ -36,6 +36,13 @@ Proof.
   specialize (Habove y Hy). lra.
 Qed.
 
+(** A point that adheres to a part of a box lies in the box. *)
+Lemma adherent_near A d p z : adherent A z -> (forall y, A y -> near d p y) -> near d p z.
+Proof.
+  intros Hz Hbox i. apply le_epsilon. intros e He. destruct (Hz e He) as (y & Hy & Hzy).
+  apply (near_through y d e); auto using near_swapped, Rle_refl.
+Qed.
+
 (** The part of a compact set where a formula takes its greatest value is compact. *)
 Lemma compact_top_level n A g c : compact_set n A -> defined_on A [g] ->
   (forall z, A z -> value g z <= c) -> compact_set n (fun z => A z /\ value g z = c).
@@ -56,9 +63,7 @@ Proof.
   - apply (boxed_part n A); tauto.
   - intros p Hp. split.
     + apply Hclosed, (adherent_part _ _ p Hp). tauto.
-    + intros i. apply le_epsilon. intros eps Heps.
-      destruct (Hp eps Heps) as (y & [_ Hzy] & Hpy).
-      specialize (Hzy i). specialize (Hpy i). rewrite Rabs_le_between in *. lra.
+    + apply (adherent_near _ d z p Hp). tauto.
 Qed.
 
 (** ** The theorem of Bolzano and Weierstrass

@@ -3,7 +3,7 @@
     The results on invariant sets and on Volterra's function are put together here, in the forms in which a
     certificate uses them. *)
 
-(** A formula is zero on an invariant set if its derivative always has the opposite sign. *)
+(** A formula is zero on an invariant set if, wherever it is not zero, its rate has the opposite sign. *)
 Lemma returning f A g : invariant f A -> defined_on A [g] ->
   (forall z, A z -> 0 < - value g z -> 0 < value (rate f g) z) ->
   (forall z, A z -> 0 < value g z -> 0 < - value (rate f g) z) ->
@@ -13,15 +13,6 @@ Proof.
   - now apply (barrier f A g).
   - apply (barrier f A (Opposite g)); trivial.
     intros y Other Above. apply Falls; [assumption|]. simpl in Above. lra.
-Qed.
-
-(** A sum of non-negative terms is non-negative, and it is zero only if each term is. *)
-Lemma total_of_nonnegative {T} (h : T -> R) l : each (fun a => 0 <= h a) l ->
-  0 <= total h l /\ (total h l = 0 -> each (fun a => h a = 0) l).
-Proof.
-  induction l as [|a rest Rest]; simpl; [split; [lra|trivial]|].
-  intros [First Others]. destruct (Rest Others) as [Sign Zero].
-  split; [lra|]. intros Whole. split; [|apply Zero]; lra.
 Qed.
 
 (** LaSalle's principle, where minus the derivative is a weighted sum of non-negative pieces. Every piece with
@@ -36,12 +27,14 @@ Lemma lasalle_by_pieces f A V (pieces : list (R * formula)) (Q : point -> Prop) 
   forall z, A z -> Q z.
 Proof.
   intros Invariant Defined Least Signs Derivative Largest Attained.
-  pose proof (fun z Member => total_of_nonnegative _ _ (Signs z Member)) as Pieces.
+  pose proof (fun z Member => proj1 (each_in _ _) (Signs z Member)) as Pieces.
   apply (lasalle f A V Q); trivial.
-  - intros z Member. destruct (Pieces z Member). specialize (Derivative z Member). lra.
+  - intros z Member. pose proof (total_not_negative _ _ (Pieces z Member)).
+    specialize (Derivative z Member). lra.
   - intros M Smaller Subset Still. apply Largest; trivial.
-    intros z Member. apply (Pieces z (Subset z Member)).
-    specialize (Derivative z (Subset z Member)). specialize (Still z Member). lra.
+    intros z Member. specialize (Pieces z (Subset z Member)). apply each_in. intros p Listed.
+    pose proof (total_at_least_term _ _ p Pieces Listed) as Part. specialize (Pieces p Listed).
+    specialize (Derivative z (Subset z Member)). specialize (Still z Member). simpl in *. lra.
 Qed.
 
 (** The product of a list of numbers. *)
@@ -67,8 +60,8 @@ Proof.
   unfold vol. rewrite ln_div by assumption. ring.
 Qed.
 
-(** A bounded solution tends to an equilibrium, if that is the only invariant set in a region that contains the
-    limit set. *)
+(** A bounded solution tends to P, if P is isolated in a region that contains the limit set and in which the
+    rates are defined. *)
 Lemma attraction f U P x : isolated f U P -> length P = length f -> defined_on (inside U) f ->
   solution f x -> bounded_states (length f) (orbit x) -> (forall z, limit_set x z -> inside U z) ->
   each (fun i => is_lim (fun t => x t i) p_infty (nth i P 0)) (seq 0 (length P)).

@@ -35,7 +35,7 @@ Definition equal_to (P : list R) (z : point) := each (fun i => z i - nth i P 0 =
 Definition within (d : R) (P : list R) (z : point) :=
   each (fun i => Rabs (z i - nth i P 0) < d) (seq 0 (length P)).
 
-(** The points z and y differ by at most d in every state. *)
+(** The points z and y differ by at most d in every state. All such points y make up a box around z. *)
 Definition near (d : R) (z y : point) := forall i, Rabs (y i - z i) <= d.
 
 (** ** Formulas and their rates *)
@@ -82,7 +82,8 @@ Fixpoint defined (e : formula) (z : point) : Prop :=
   | Volterra a => defined a z /\ 0 < value a z
   end.
 
-(** Each of the formulas is defined at every point of the set A. *)
+(** Each of the formulas is defined at every point of the set A. A set is a property of points, so [A z] says
+    that z lies in A. *)
 Definition defined_on (A : point -> Prop) (es : list formula) :=
   forall z, A z -> each (fun e => defined e z) es.
 
@@ -136,6 +137,17 @@ Definition near_point (z : point) (A : point -> Prop) := exists d, 0 < d /\ fora
 Lemma near_widened d r z y : near d z y -> d <= r -> near r z y.
 Proof. intros Hnear Hr i. apply Rle_trans with d; [apply Hnear | exact Hr]. Qed.
 
+(** Nearness is symmetric. *)
+Lemma near_swapped d z y : near d z y -> near d y z.
+Proof. intros Hnear i. rewrite Rabs_minus_sym. apply Hnear. Qed.
+
+(** The triangle inequality. *)
+Lemma near_through y a b d z w : near a z y -> near b y w -> a + b <= d -> near d z w.
+Proof.
+  intros Hzy Hyw Hle i. specialize (Hzy i). specialize (Hyw i).
+  rewrite Rabs_le_between in *. lra.
+Qed.
+
 (** A distance is not negative. *)
 Lemma near_distance_sign d z y : near d z y -> 0 <= d.
 Proof. intros Hnear. apply Rle_trans with (2 := Hnear O), Rabs_pos. Qed.
@@ -184,7 +196,7 @@ Proof.
   rewrite Rmult_plus_distr_r. apply Rle_trans with (1 := Rabs_triang _ _), Rplus_le_compat; auto.
 Qed.
 
-(** Numbers near u exceed it in size by less than 1. *)
+(** Numbers near u exceed it in size by at most 1. *)
 Lemma size_near_number u : locally u (fun v => Rabs v <= Rabs u + 1).
 Proof.
   exists (mkposreal 1 Rlt_0_1). intros v Hv. change (Rabs (v - u) < 1) in Hv.
@@ -289,18 +301,6 @@ Proof.
   - apply (value_keeps_near a z (fun u => 0 < u)); [| apply open_gt]; tauto.
 Qed.
 
-(** Within some distance d of a point at which it is defined, a formula is defined and has a Lipschitz
-    constant L. *)
-Lemma locally_lipschitz e z : defined e z -> exists d L, 0 < d /\ 0 <= L /\
-  forall y, near d z y -> defined e y /\
-    forall y' r, near d z y' -> near r y y' -> Rabs (value e y' - value e y) <= L * r.
-Proof.
-  intros He. destruct (formula_lipschitz e z He) as (A & L & HA & HL & Hchange).
-  destruct (filter_and _ _ HA (defined_near_point e z He)) as (d & Hd & Hnear).
-  exists d, L. do 2 (split; [assumption |]). intros y Hy. split; [apply Hnear, Hy |].
-  intros y' r Hy'. apply Hchange; apply Hnear; assumption.
-Qed.
-
 (** A formula is continuous where it is defined. *)
 Lemma value_continuous e z eps : defined e z -> 0 < eps ->
   exists d, 0 < d /\ forall y, near d z y -> defined e y /\ Rabs (value e y - value e z) < eps.
@@ -311,7 +311,8 @@ Qed.
 
 (** ** Solutions *)
 
-(** A solution obeys the equations from time 0 onwards. The states that have no equation are zero. *)
+(** A solution obeys the equations at every time from 0 onwards, so one that blows up in a finite time does
+    not count. The states that have no equation are zero. *)
 Definition solution (f : list formula) (x : R -> point) :=
   (forall i t, 0 <= t -> is_derive (fun s => x s i) t (value (nth i f (Constant 0)) (x t))) /\
   (forall i t, (length f <= i)%nat -> x t i = 0).

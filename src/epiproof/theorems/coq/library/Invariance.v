@@ -6,9 +6,9 @@
     before, so [g] was no larger then than it is now. Hence the rate of [g] at [z] is not negative.
 
     This maximum principle is all that we use of invariance, so we take it as the definition. It speaks
-    of the equations alone, and spares us the theorem that solutions exist. The chapter derives from it
-    the tools that confine an invariant set: barriers, comparison with a linear system, and LaSalle's
-    invariance principle. *)
+    of the equations alone, and spares us the theorem that solutions exist. We never claim that solutions
+    stay in such a set. The chapter derives the tools that confine an invariant set: barriers, comparison
+    with a linear system, and LaSalle's invariance principle. *)
 
 (** A set is invariant for the equations [f] if it is compact, the equations are defined on it, and no
     formula is decreasing at a point where it has a local maximum on the set. *)
@@ -19,14 +19,19 @@ Definition invariant (f : list formula) (A : point -> Prop) :=
 
 (** ** Equilibria *)
 
+(** The coordinates of a list are bounded. *)
+Lemma point_of_bounded P : exists b, forall i, Rabs (point_of P i) <= b.
+Proof.
+  unfold point_of. induction P as [| p P [b Hb]].
+  - exists 0. intros [| i]; simpl; rewrite Rabs_R0; apply Rle_refl.
+  - exists (Rmax (Rabs p) b). intros [| i]; apply Rmax_Rle; simpl; auto using Rle_refl.
+Qed.
+
 (** A single point is a compact set. *)
 Lemma compact_single_point P : compact_set (length P) (fun z => z = point_of P).
 Proof.
   split.
-  - assert (exists B, forall i, Rabs (nth i P 0) <= B) as [B HB].
-    { induction P as [| a P [B HB]].
-      - exists (Rabs 0). intros [| i]; apply Rle_refl.
-      - exists (Rmax (Rabs a) B). intros [| i]; apply Rmax_Rle; simpl; auto using Rle_refl. }
+  - destruct (point_of_bounded P) as [B HB].
     exists B. intros z -> i. split; [apply HB | apply nth_overflow].
   - intros z Hz. extensionality i.
     apply Rle_antisym; apply le_epsilon; intros d Hd.
@@ -111,7 +116,7 @@ Proof. apply constant_on_invariant. Qed.
 
 (** Take finitely many pairs [(a, b)], in each of which [a] is positive, or [a] is not negative and [b] is
     positive. Then one small [e > 0] makes every [a + e * b] positive. This turns weights that satisfy weak
-    inequalities into weights that satisfy the strict ones of the comparison theorem. *)
+    inequalities into weights that satisfy the strict ones of the comparison theorem below. *)
 Lemma perturb (pairs : list (R * R)) : each (fun p => 0 < fst p \/ 0 <= fst p /\ 0 < snd p) pairs ->
   exists e, 0 < e /\ each (fun p => 0 < fst p + e * snd p) pairs.
 Proof.
@@ -148,13 +153,12 @@ Proof.
   induction l as [| a l IH]; simpl; intros Hterms; [apply Rle_refl |]. apply Rplus_le_le_0_compat; auto.
 Qed.
 
-(** A sum of terms that are not positive is at most each of its terms. *)
-Lemma total_below_term {T} (h : T -> R) l : (forall a, In a l -> h a <= 0) ->
-  total h l <= 0 /\ forall a, In a l -> total h l <= h a.
+(** A sum of non-negative terms is at least each of its terms. *)
+Lemma total_at_least_term {T} (h : T -> R) l b : (forall a, In a l -> 0 <= h a) -> In b l -> h b <= total h l.
 Proof.
-  induction l as [| b l IH]; simpl; intros Hterms; [split; [apply Rle_refl | tauto] |].
-  destruct IH as [Hsum Hbelow]; [auto |]. assert (h b <= 0) by auto.
-  split; [lra |]. intros a [<- | Ha]; [| specialize (Hbelow a Ha)]; lra.
+  induction l as [| a l IH]; simpl; intros Hterms Hb; [contradiction |]. destruct Hb as [-> | Hb].
+  - assert (0 <= total h l) by (apply total_not_negative; auto). lra.
+  - assert (0 <= h a) by auto. assert (h b <= total h l) by auto. lra.
 Qed.
 
 (** The product of a row, a matrix and a column is associative: [w (J m) = (w J) m]. *)
@@ -175,13 +179,15 @@ Lemma weights_force_zero (w m : nat -> R) (J : nat -> nat -> R) rows :
   forall j, In j rows -> m j <= 0.
 Proof.
   intros Hw HwJ Hm HJm j Hj.
-  assert (Hsum : 0 <= total (fun j => total (fun i => w i * J i j) rows * m j) rows).
-  { rewrite <- row_matrix_column. apply total_not_negative.
-    intros i Hi. apply Rmult_le_pos; auto using Rlt_le. }
-  assert (Hterm : 0 <= total (fun i => w i * J i j) rows * m j).
-  { apply (Rle_trans _ _ _ Hsum), (total_below_term (fun j => total _ rows * m j)); [| exact Hj].
-    intros k Hk. apply Rmult_le_0_r; [specialize (HwJ k Hk); lra | auto]. }
-  specialize (HwJ j Hj). clear Hsum. nra.
+  set (term k := - total (fun i => w i * J i k) rows * m k).
+  assert (Hsum : total term rows = - total (fun i => w i * total (fun k => J i k * m k) rows) rows).
+  { rewrite row_matrix_column. generalize rows at 1 3. intros l.
+    induction l as [| k l IH]; simpl; [| rewrite IH; unfold term]; ring. }
+  assert (Hsign : 0 <= total (fun i => w i * total (fun k => J i k * m k) rows) rows).
+  { apply total_not_negative. intros i Hi. apply Rmult_le_pos; auto using Rlt_le. }
+  assert (Hterm : term j <= total term rows).
+  { apply total_at_least_term; [| exact Hj]. intros k Hk. apply Rmult_le_pos; auto using Rlt_le. }
+  apply (Rmult_le_reg_l _ _ _ (HwJ j Hj)). fold (term j). lra.
 Qed.
 
 (** Finitely many numbers can be chosen one after the other, and collected in a function. *)
@@ -201,7 +207,7 @@ Definition peak_of (f : list formula) (A : point -> Prop) (g : formula) (m : R) 
   0 <= m /\ (forall y, A y -> value g y <= m) /\
   (m = 0 \/ exists y, A y /\ value g y = m /\ 0 <= value (rate f g) y).
 
-(** Every formula has a peak on an invariant set that is not empty. *)
+(** A formula has a peak on an invariant set, if it is defined there and the set is not empty. *)
 Lemma peak_exists f A g z : invariant f A -> defined_on A [g] -> A z -> exists m, peak_of f A g m.
 Proof.
   intros HA Hg Hz. destruct (maximum _ A g z (proj1 HA) Hg Hz) as (y & Hy & Hmax).
@@ -328,8 +334,8 @@ Qed.
 
 (** Suppose that [g] has a strict local maximum at [z] among the points of an invariant set where the
     penalty [W] is zero. Then as near to [z] as we please, some [g - k W] is at least [g z] and is not
-    decreasing. We maximise it over the part of the set in a small cube about [z]. For a large [k] the
-    maximum lies well inside the cube, so it is a local maximum on the whole set. *)
+    decreasing. We maximise it over the part of the set in a small box around [z]. For a large [k] the
+    maximum lies well inside the box, so it is a local maximum on the whole set. *)
 Lemma penalised_maximum f A g W z d r : invariant f A -> defined_on A [W] ->
   (forall y, A y -> 0 <= value W y) -> A z -> value W z = 0 -> defined g z -> 0 < d -> 0 < r ->
   (forall y, A y -> value W y = 0 -> near d z y -> value g z <= value g y -> y = z) ->
@@ -340,26 +346,24 @@ Proof.
   destruct (value_continuous g z 1 Hg Rlt_0_1) as (e & He & Haround).
   assert (exists s, 0 < s /\ 2 * s <= d /\ 2 * s <= e /\ s <= r) as (s & Hs & Hsd & Hse & Hsr).
   { exists (Rmin r (Rmin d e) / 2). clear - Hd He Hr. unfold Rmin. repeat destruct Rle_dec; lra. }
-  assert (Hwider : forall a b y, near a z y -> a <= b -> near b z y).
-  { intros a b y Hnear Hab i. exact (Rle_trans _ _ _ (Hnear i) Hab). }
   set (K y := A y /\ near (2 * s) z y).
   assert (HK : compact_set (length f) K) by apply compact_near, HA.
   assert (HzK : K z) by (split; [exact Hz | intros i; apply Rabs_le; lra]).
   assert (Hdefined : defined_on K [g; W]).
-  { intros y [Hy Hnear]. split; [apply Haround; eauto | apply (HW y Hy)]. }
+  { intros y [Hy Hnear]. split; [apply Haround; eauto using near_widened | apply (HW y Hy)]. }
   destruct (large_penalty _ K g W (value g z) z s HK Hdefined Hs) as (k & Hk & Hclose).
   { intros y [Hy _]. auto. }
-  { intros y [Hy Hnear] HWy. apply Hstrict; eauto. }
+  { intros y [Hy Hnear] HWy. apply Hstrict; eauto using near_widened. }
   assert (Hpenalised : defined_on K [(g - #k * W)%formula]).
   { intros y Hy. destruct (Hdefined y Hy) as (Hgy & HWy & _). repeat split; assumption. }
   destruct (maximum _ K _ z HK Hpenalised HzK) as (y & Hy & Hmax).
   assert (Hhigh : value g z <= value (g - #k * W) y).
   { specialize (Hmax z HzK). simpl in Hmax |- *. rewrite Hzero in Hmax. lra. }
   specialize (Hclose y Hy Hhigh).
-  exists k, y. repeat split; [exact Hk | apply Hy | eauto | exact Hhigh |].
+  exists k, y. repeat split; [exact Hk | apply Hy | eauto using near_widened | exact Hhigh |].
   apply (Hprinciple _ y s); [apply Hy | apply (Hpenalised y Hy) | exact Hs |].
   intros p Hp Hnear. apply Hmax. split; [exact Hp |].
-  intros i. specialize (Hclose i). specialize (Hnear i). rewrite Rabs_le_between in Hclose, Hnear |- *. lra.
+  apply (near_through y _ _ _ _ _ Hclose Hnear). lra.
 Qed.
 
 (** If [V <= c] and [V' <= C (c - V)] on an invariant set, then the part of it where [V = c] is invariant.

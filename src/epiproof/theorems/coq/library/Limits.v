@@ -7,17 +7,6 @@
 
 (** ** Neighbourhoods *)
 
-(** Nearness is symmetric. *)
-Lemma near_swapped d z y : near d z y -> near d y z.
-Proof. intros Hnear i. rewrite Rabs_minus_sym. apply Hnear. Qed.
-
-(** The triangle inequality. *)
-Lemma near_through y a b d z w : near a z y -> near b y w -> a + b <= d -> near d z w.
-Proof.
-  intros Hzy Hyw Hle i. specialize (Hzy i). specialize (Hyw i).
-  rewrite Rabs_le_between in *. lra.
-Qed.
-
 (** Two positive numbers have a positive lower bound. *)
 Lemma positive_below_both a b : 0 < a -> 0 < b -> exists c, 0 < c /\ c <= a /\ c <= b.
 Proof. intros Ha Hb. destruct (Rle_dec a b); [exists a | exists b]; lra. Qed.
@@ -34,14 +23,7 @@ Proof.
   intros Hg Hc. apply (value_keeps_near g z (fun u => c < u) Hg), open_gt, Hc.
 Qed.
 
-(** A point that adheres to a closed box lies in it. *)
-Lemma adherent_near A d p z : adherent A z -> (forall y, A y -> near d p y) -> near d p z.
-Proof.
-  intros Hz Hbox i. apply le_epsilon. intros e He. destruct (Hz e He) as (y & Hy & Hzy).
-  apply (near_through y d e); auto using near_swapped, Rle_refl.
-Qed.
-
-(** The complement of a closed box is open. *)
+(** The complement of a box is open. *)
 Lemma outside_near_point d p z : ~ near d p z -> near_point z (fun y => ~ near d p y).
 Proof.
   intros Hout. apply NNPP. intros Hnone. apply Hout, (adherent_near (near d p)); [| auto].
@@ -95,7 +77,8 @@ Proof.
   exists h. split; [apply cond_pos |]. intros s Hs. apply Hclose, Rabs_lt_between', Hs.
 Qed.
 
-(** A curve cannot leave a box if it is in the inner half for as long as it has not left. *)
+(** A continuous curve that starts in a box cannot leave it, if it is in the inner half for as long as it has
+    not left. *)
 Lemma trapped_in_box (y : R -> point) z d b : 0 < d -> (forall t, 0 <= t <= b -> moves_continuously y t) ->
   near d z (y 0) ->
   (forall t, 0 <= t <= b -> (forall s, 0 <= s <= t -> near d z (y s)) -> near (d / 2) z (y t)) ->
@@ -207,7 +190,7 @@ Qed.
 
 (** ** The cluster points of a shrinking family *)
 
-(** A family of sets B e is shrinking if it is bounded and its sets decrease as e decreases to 0. *)
+(** A family of sets B e is shrinking if B 1 is boxed and the sets decrease as e decreases to 0. *)
 Definition shrinking (n : nat) (B : R -> point -> Prop) :=
   boxed n (B 1) /\ forall d e z, 0 < d <= e -> B d z -> B e z.
 
@@ -347,7 +330,8 @@ Proof.
     apply (Hbefore x t Hx Ht Hnear). lra.
 Qed.
 
-(** A bounded solution converges to P if its limit set has no other point. *)
+(** A bounded solution converges to P if its limit set has no other point. In Coquelicot, [is_lim y p_infty l]
+    says that y tends to l as time tends to infinity. *)
 Lemma converges f x P : solution f x -> bounded_states (length f) (orbit x) -> length P = length f ->
   (forall z, limit_set x z -> equal_to P z) ->
   each (fun i => is_lim (fun t => x t i) p_infty (nth i P 0)) (seq 0 (length P)).
@@ -363,8 +347,9 @@ Qed.
 
 (** ** Quantities that stay away from zero *)
 
-(** Suppose that g is positive on the orbit, and does not decrease along it near any point of the limit set at
-    which g vanishes. Then there is no such point: at late times g does not decrease while it is small. *)
+(** Suppose that a polynomial g is positive on a bounded orbit, and does not decrease along it near any point
+    of the limit set at which g vanishes. Then there is no such point: at late times g does not decrease while
+    it is small. *)
 Lemma kept_from_zero f x g : solution f x -> bounded_states (length f) (orbit x) -> polynomial g ->
   (forall z, orbit x z -> 0 < value g z) ->
   (forall z, limit_set x z -> value g z = 0 ->
@@ -398,7 +383,8 @@ Proof.
     apply Ropp_le_cancel, Hstays, Ht.
 Qed.
 
-(** A positive quantity d with d' >= a - c d, where a is a positive constant, is positive on the limit set. *)
+(** A polynomial d that is positive on a bounded orbit, and has d' >= a - c d there for a positive constant a,
+    is positive on the limit set. *)
 Lemma replenished f x d c a : solution f x -> bounded_states (length f) (orbit x) ->
   polynomial d -> polynomial c -> 0 < a -> (forall z, orbit x z -> 0 < value d z) ->
   (forall z, orbit x z -> 0 <= value (rate f d) z + value c z * value d z - a) ->

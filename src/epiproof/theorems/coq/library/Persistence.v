@@ -2,10 +2,11 @@
 
     The size of an infection is a weighted sum of the infected states. Suppose that it grows near the
     disease-free equilibrium, and that this equilibrium is the only invariant set without infection. This
-    chapter shows that an infection that is present at first is then present on the whole limit set.
+    chapter shows that, if a bounded solution starts with an infection, then its whole limit set has one.
 
-    The size is given by rows. A row is a weight, a state, and the rate of growth that the state contributes:
-    the size is the sum of weight times state, and its derivative is at least the sum of growth times state. *)
+    The size is given by rows. A row is a weight, a state, and the rate of growth that the state contributes.
+    The size is the sum of weight times state, and its derivative is at least the sum of growth times
+    state. *)
 
 (** The weight of a row. *)
 Definition row_weight (r : R * nat * formula) := fst (fst r).
@@ -27,12 +28,12 @@ Fixpoint size_formula (rows : list (R * nat * formula)) : formula :=
 Definition total_growth (rows : list (R * nat * formula)) (z : point) :=
   total (fun r => value (row_growth r) z * z (row_state r)) rows.
 
-(** The formula has the value that it should. *)
+(** The value of the size is the sum of weight times state. *)
 Lemma size_formula_value rows z :
   value (size_formula rows) z = total (fun r => row_weight r * z (row_state r)) rows.
 Proof. induction rows as [| r rows IH]; simpl; [| rewrite IH]; reflexivity. Qed.
 
-(** It is defined everywhere. *)
+(** The size is defined everywhere. *)
 Lemma size_formula_polynomial rows : polynomial (size_formula rows).
 Proof. intros z. induction rows; simpl; auto. Qed.
 
@@ -41,14 +42,6 @@ Lemma size_formula_rate f rows z : value (rate f (size_formula rows)) z - total_
   total (fun r => row_weight r * value (rate f (State (row_state r))) z
                   - value (row_growth r) z * z (row_state r)) rows.
 Proof. unfold total_growth. induction rows as [| r rows IH]; simpl in *; [| rewrite <- IH]; ring. Qed.
-
-(** A sum of non-negative terms is at least each of its terms. *)
-Lemma total_at_least_term {T} (h : T -> R) l b : (forall a, In a l -> 0 <= h a) -> In b l -> h b <= total h l.
-Proof.
-  induction l as [| a l IH]; simpl; intros Hterms Hb; [contradiction |]. destruct Hb as [-> | Hb].
-  - assert (0 <= total h l) by (apply total_not_negative; auto). lra.
-  - assert (0 <= h a) by auto. assert (h b <= total h l) by auto. lra.
-Qed.
 
 (** On a set where the rates of growth are bounded below, the size decays at most exponentially. *)
 Lemma growth_at_least (A : point -> Prop) rows :
@@ -70,15 +63,6 @@ Proof.
   lra.
 Qed.
 
-(** A formula is bounded below along a solution over a finite time. *)
-Lemma bounded_below_until f x g t : solution f x -> 0 <= t -> (forall z, orbit x z -> defined g z) ->
-  exists b, forall s, 0 <= s <= t -> b <= value g (x s).
-Proof.
-  intros Hx Ht Hg. destruct (continuity_ab_min (fun s => value g (x s)) 0 t Ht) as (m & Hm & _); [| eauto].
-  intros s [Hs _]. apply derivable_continuous_pt. exists (value (rate f g) (x s)).
-  apply is_derive_Reals, chain_rule; [exact Hx | exact Hs |]. apply Hg. exists s. auto.
-Qed.
-
 (** The rows measure an infection on A if their weights are positive and, on A, their states are non-negative,
     their rates of growth are defined, and the derivative of the size is at least the total growth. *)
 Definition measures_infection (f : list formula) (rows : list (R * nat * formula)) (A : point -> Prop) :=
@@ -95,8 +79,8 @@ Proof.
   assert (HA : forall s, 0 <= s -> A (x s)) by (intros s Hs; apply Horbit; exists s; auto).
   destruct (growth_at_least (fun z => exists s, 0 <= s <= t /\ z = x s) rows Hweights) as (m & Hm).
   - intros r z Hr (s & [Hs _] & ->). auto.
-  - intros r Hr. destruct (bounded_below_until f x (row_growth r) t Hx Ht) as (b & Hb); [auto |].
-    exists b. intros z (s & Hs & ->). auto.
+  - intros r Hr. destruct (bounded_for_finite_time f x (- row_growth r) t) as (b & Hb); simpl; auto.
+    exists (- b). intros z (s & Hs & ->). specialize (Hb s Hs). simpl in Hb. lra.
   - apply (stays_positive (fun s => value (size_formula rows) (x s))
              (fun s => value (rate f (size_formula rows)) (x s)) m 0 t Ht); [| exact Hstart |].
     + intros s [Hs _]. apply chain_rule; [exact Hx | exact Hs | apply size_formula_polynomial].
@@ -153,8 +137,9 @@ Lemma persistence f x U P (rows : list (R * nat * formula)) :
   (forall z, orbit x z -> inside U z) -> (forall z, limit_set x z -> inside U z) ->
   defined_on (inside U) f -> defined_on (inside U) (map growth rows) ->
   each (fun r => 0 < weight r) rows -> each (fun r => forall z, inside U z -> 0 <= z (state r)) rows ->
-  (forall z, inside U z -> 0 <=
-     total (fun r => weight r * value (rate f (State (state r))) z - value (growth r) z * z (state r)) rows) ->
+  (forall z, inside U z ->
+     0 <= total (fun r => weight r * value (rate f (State (state r))) z
+                          - value (growth r) z * z (state r)) rows) ->
   each (fun r => 0 < value (growth r) (point_of P)) rows ->
   (forall A, invariant f A -> (forall z, A z -> inside U z) ->
      (forall z, A z -> each (fun r => z (state r) = 0) rows) -> forall z, A z -> equal_to P z) ->

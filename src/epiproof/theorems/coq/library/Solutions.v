@@ -9,24 +9,24 @@
 Lemma time_on_orbit (x : R -> point) t : 0 <= t -> orbit x (x t).
 Proof. intros Ht. exists t. auto. Qed.
 
-(** Along a solution, a polynomial is bounded above on each finite interval of time. *)
-Lemma bounded_for_finite_time f x c b : solution f x -> polynomial c -> 0 <= b ->
+(** A formula that is defined along a solution is bounded above on each finite interval of time. *)
+Lemma bounded_for_finite_time f x c b : solution f x -> (forall t, 0 <= t -> defined c (x t)) -> 0 <= b ->
   exists m, forall t, 0 <= t <= b -> value c (x t) <= m.
 Proof.
   intros Hx Hc Hb. destruct (continuity_ab_maj (fun t => value c (x t)) 0 b Hb) as (s & Hs & _).
   - intros t [Ht _]. apply derivable_continuous_pt. exists (value (rate f c) (x t)).
-    apply is_derive_Reals, chain_rule; trivial.
+    apply is_derive_Reals, chain_rule; auto.
   - exists (value c (x s)). exact Hs.
 Qed.
 
-(** A polynomial g with g' >= - c g that starts positive stays positive. *)
+(** A polynomial g that starts positive is positive at time b, if g >= 0 and g' >= - c g until then. *)
 Lemma polynomial_stays_positive f x g c b : solution f x -> polynomial g -> polynomial c -> 0 <= b ->
   0 < value g (x 0) ->
   (forall t, 0 < t < b ->
      0 <= value g (x t) /\ 0 <= value (rate f g) (x t) + value c (x t) * value g (x t)) ->
   0 < value g (x b).
 Proof.
-  intros Hx Hg Hc Hb Hstart Hdecay. destruct (bounded_for_finite_time f x c b Hx Hc Hb) as [m Hm].
+  intros Hx Hg Hc Hb Hstart Hdecay. destruct (bounded_for_finite_time f x c b) as [m Hm]; trivial.
   apply (stays_positive (fun t => value g (x t)) (fun t => value (rate f g) (x t)) m 0); trivial.
   - intros t [Ht _]. apply chain_rule; trivial.
   - intros t Ht. destruct (Hdecay t Ht) as [Hsign Hrate].
@@ -40,7 +40,7 @@ Lemma conserved f x g c : solution f x -> polynomial g -> polynomial c -> value 
   (forall z, orbit x z -> value (rate f g) z - value c z * value g z = 0) ->
   forall z, orbit x z -> value g z = 0.
 Proof.
-  intros Hx Hg Hc Hstart Hlaw z (b & Hb & ->). destruct (bounded_for_finite_time f x c b Hx Hc Hb) as [m Hm].
+  intros Hx Hg Hc Hstart Hlaw z (b & Hb & ->). destruct (bounded_for_finite_time f x c b) as [m Hm]; trivial.
   set (e := (- (g * g))%formula).
   assert (Hgrows : value e (x 0) * exp (- 2 * m * 0) <= value e (x b) * exp (- 2 * m * b)).
   { apply (integrating_factor (fun t => value e (x t)) (fun t => value (rate f e) (x t))); [exact Hb | |].
@@ -134,13 +134,6 @@ Proof.
   pose proof (Rmult_le_pos _ _ (near_distance_sign _ _ _ HC) (Rlt_le _ _ Heta)). specialize (HC i). lra.
 Qed.
 
-(** The triangle inequality for points. *)
-Lemma near_in_two_steps d r z y y' : near d z y -> near r y y' -> near (r + d) z y'.
-Proof.
-  intros Hd Hr i. replace (y' i - z i) with ((y' i - y i) + (y i - z i)) by ring.
-  apply Rle_trans with (1 := Rabs_triang _ _), Rplus_le_compat; trivial.
-Qed.
-
 (** Two points that agree from some state onwards are a finite distance apart. *)
 Lemma finitely_far_apart n (z p : point) : (forall i, (n <= i)%nat -> p i = z i) -> exists C, near C z p.
 Proof.
@@ -179,9 +172,9 @@ Proof.
   intros d (Hdr & Hreach & Hslope) y eta Hy [Heta Hetad] Hmoved Hon. set (y' := pulled y p eta).
   assert (Hyr : near r z y) by (apply (near_widened d); [exact Hy | lra]).
   assert (Hstep : near (eta * (C + r)) y y').
-  { apply pulled_near, (near_in_two_steps r C y z); trivial. intros i. rewrite Rabs_minus_sym. apply Hyr. }
+  { apply pulled_near, (near_through z r C); [exact Heta | apply near_swapped, Hyr | exact HC | lra]. }
   assert (Hy'r : near r z y').
-  { apply (near_widened _ _ _ _ (near_in_two_steps _ _ _ _ _ Hy Hstep)).
+  { apply (near_through y _ _ _ _ _ Hy Hstep).
     assert (eta * (C + r) <= d * (C + r)) by (apply Rmult_le_compat_r; lra). lra. }
   assert (Hsign : 0 <= value e y').
   { apply Hface; [apply Hball, Hy'r | intros h Hh |]; unfold y'; rewrite pulled_value by auto.
@@ -222,8 +215,8 @@ Proof.
 Qed.
 
 (** A solution that starts in the region stays there, if g' >= 0 on each face g, and each divisor d, which
-    is listed with a polynomial c, has d' >= - c d. The point p lies strictly inside all the faces.
-    The proof is by induction on time. *)
+    is listed with a polynomial c, has d' >= - c d. The rates must be defined in the region, and some point p
+    must lie strictly inside all the faces. The proof is by induction on time. *)
 Lemma stays_inside f x (faces : list formula) (divisors : list (formula * formula)) (p : list R) :
   let U := Region faces [] (map fst divisors) in
   solution f x -> inside U (x 0) -> plain U -> each (fun d => polynomial (snd d)) divisors ->
@@ -286,11 +279,11 @@ Fixpoint built_from (Q : nat -> Prop) (e : formula) : Prop :=
   | Volterra _ => False
   end.
 
-(** A formula without states has the same value everywhere. *)
+(** If it has no states at all, then it has the same value everywhere. *)
 Lemma stateless_value e y z : built_from (fun _ => False) e -> value e y = value e z.
 Proof. induction e; simpl; intros He; f_equal; tauto. Qed.
 
-(** A polynomial in bounded states is bounded. *)
+(** A formula that is built in that way from bounded states is bounded. *)
 Lemma polynomial_bounded A e : built_from (fun i => bounded_on A (State i)) e -> bounded_on A e.
 Proof.
   induction e as [c | i | a IHa b IHb | a IHa b IHb | a IHa b IHb | a IHa b IHb | a IHa | a IHa k | a IHa];
@@ -334,8 +327,8 @@ Proof.
     pose proof (Rmax_l level (value W (x 0))). lra.
 Qed.
 
-(** Gronwall's bound: if W' <= gain - loss, where the gain is at most B and the loss is at least W / k, then
-    W does not increase above k B, and so it is bounded. *)
+(** Gronwall's bound: if W >= 0 and W' <= gain - loss, where the gain is at most B and the loss is at least
+    W / k, then W does not increase above k B, and so it is bounded. *)
 Lemma gronwall f x W loss gain k : solution f x -> polynomial W -> bounded_on (orbit x) gain -> 0 < k ->
   (forall z, orbit x z -> 0 <= value W z) -> (forall z, orbit x z -> 0 <= k * value loss z - value W z) ->
   (forall z, orbit x z -> 0 <= value gain z - value loss z - value (rate f W) z) ->

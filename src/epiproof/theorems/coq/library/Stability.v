@@ -28,14 +28,6 @@ Definition reached (f : list formula) (U : region) (p : point) (a e : R) (z : po
 Lemma reached_near f U p a e z : reached f U p a e z -> near a p z.
 Proof. intros (x & t & _ & _ & _ & Ht & Hstayed & ->). apply Hstayed. lra. Qed.
 
-(** The coordinates of a list are bounded. *)
-Lemma point_of_bounded P : exists b, forall i, Rabs (point_of P i) <= b.
-Proof.
-  unfold point_of. induction P as [| p P [b Hb]].
-  - exists 0. intros [| i]; simpl; rewrite Rabs_R0; apply Rle_refl.
-  - exists (Rmax (Rabs p) b). intros [| i]; apply Rmax_Rle; simpl; auto using Rle_refl.
-Qed.
-
 (** The sets of points reached shrink with e. *)
 Lemma reached_shrinking f U P a : shrinking (length f) (reached f U (point_of P) a).
 Proof.
@@ -98,8 +90,8 @@ Proof.
   - unfold within in Hwithin. rewrite each_in in Hwithin. apply Rlt_le, Hwithin, in_seq. lia.
 Qed.
 
-(** An isolated equilibrium is stable, among the solutions that satisfy the equations and the weak
-    inequalities of the region. *)
+(** An equilibrium that lies in a region and is isolated there is stable, among the solutions that satisfy the
+    region's equations and weak inequalities. *)
 Lemma stability f U P : isolated f U P -> length P = length f -> plain U -> inside U (point_of P) ->
   defined_on (inside U) f -> each (fun e => value e (point_of P) = 0) f ->
   forall eps, 0 < eps -> exists d, 0 < d /\ forall x, solution f x ->

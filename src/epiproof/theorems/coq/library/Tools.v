@@ -1,8 +1,8 @@
 (** * Tools
 
-    The proof of a theorem about a model applies the theorems above to its formulas. Each of their hypotheses
+    The proof of a theorem about a model applies the lemmas above to its formulas. Each of their hypotheses
     then becomes a sign or an identity at one point. This chapter has the tactics that make that translation,
-    and some corollaries in the form in which the proofs use them. *)
+    and the small facts about numbers that the proofs cite. *)
 
 (** One number is below another just if their difference is positive. *)
 Lemma strict_gap a b : a < b <-> 0 < b - a.
@@ -24,7 +24,7 @@ Proof. lra. Qed.
 Lemma zero_not_positive a : a = 0 -> 0 < a -> False.
 Proof. lra. Qed.
 
-(** Nor is its opposite. *)
+(** The opposite of zero is not positive. *)
 Lemma not_negative a : a = 0 -> 0 < - a -> False.
 Proof. lra. Qed.
 
@@ -102,11 +102,12 @@ Ltac no_poles :=
   repeat lazymatch goal with |- _ /\ _ => apply conj | |- True => exact I | |- forall _, _ => intro end;
   nonzero.
 
-(** ** Square roots
+(** ** Square roots and maxima
 
-    A reproduction number may be a square root. These lemmas turn a hypothesis on it into one on its square. *)
+    A reproduction number may have a square root or a maximum in it, and a disease-free value a square root.
+    These lemmas turn what is known of them into rational inequalities and equations. *)
 
-(** The square of the root of [u] is at least [u]. It equals [u] unless the root is zero. *)
+(** A root is not negative, and its square is [u], except that Coq gives a negative [u] the root zero. *)
 Lemma root_squared u : 0 <= sqrt u /\ (sqrt u * sqrt u = u \/ sqrt u = 0 /\ u <= 0).
 Proof.
   split; [apply sqrt_pos|]. destruct (Rle_lt_dec 0 u) as [Sign|Sign].
@@ -130,7 +131,8 @@ Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; nra. Qed.
 Lemma root_at_least u c : 0 < c -> 0 <= sqrt u - c -> 0 <= u - c ^ 2.
 Proof. destruct (root_squared u) as [Sign [Square|[Zero Negative]]]; nra. Qed.
 
-(** The larger root of a quadratic equation is positive if the product of the two roots is negative. *)
+(** Let [q] be positive and [p ^ 2 < q ^ 2 u]. Then [r = p + q sqrt u] is positive, and it solves the
+    quadratic equation [(r - p) ^ 2 = q ^ 2 u]. *)
 Lemma larger_root p q u r : 0 < q -> 0 < q ^ 2 * u - p ^ 2 -> r - (p + q * sqrt u) = 0 ->
   0 < r /\ (r - p) ^ 2 - q ^ 2 * u = 0.
 Proof.
@@ -140,11 +142,11 @@ Proof.
   assert (0 <= q * root) by nra. split; [nra|ring].
 Qed.
 
-(** Two numbers with a positive sum and a positive product are positive. *)
+(** If two numbers have a positive sum and a positive product, then the first is positive. *)
 Lemma both_positive a b : 0 < a + b -> 0 < a * b -> 0 < a.
 Proof. nra. Qed.
 
-(** A number is below a bound if its maximum with another is. *)
+(** Two numbers are below a bound if their maximum is. *)
 Lemma maximum_below a b c : 0 < c - Rmax a b -> 0 < c - a /\ 0 < c - b.
 Proof. pose proof (Rmax_l a b). pose proof (Rmax_r a b). lra. Qed.
 
