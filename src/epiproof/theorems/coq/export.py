@@ -66,9 +66,9 @@ MAX_CHARACTERS = 180_000
 """The longest proof. Coq needs about a second for 5,000 characters, and a file must compile within a minute."""
 
 CLAIMS = {
-    "bounded": "solutions stay non-negative and bounded",
-    "no-endemic": "there is no endemic equilibrium: at each non-negative equilibrium, the infected states in its "
-    "last line are zero",
+    "bounded": "each solution stays non-negative and is bounded",
+    "no-endemic": "there is no endemic equilibrium: at each equilibrium that meets its conditions, the "
+    "infected states in its last line are zero",
     "disease-free-global": "the disease-free equilibrium is globally asymptotically stable",
     "endemic-global": "there is an equilibrium with all states positive, and that it is globally asymptotically stable",
 }
@@ -141,8 +141,9 @@ def _header(statement: Statement) -> str:
     if statement.name != "no-endemic":
         paragraphs.append(
             "It takes as given that a solution exists for all positive time: it speaks of functions that are "
-            "differentiable and satisfy the equations at each t >= 0. It assumes an initial condition "
-            f"{_initial(statement)}. The definition of is_solution has all the conditions."
+            "differentiable and satisfy the equations at each t >= 0. It does not show that no solution blows up "
+            f"in a finite time. It assumes an initial condition {_initial(statement)}. The definition of "
+            "is_solution has all the conditions, with any feasible region and any conserved totals."
         )
     paragraphs.append("Coq cannot know that these are the equations of your paper, so compare them yourself.")
     filled = "\n\n".join(textwrap.fill(each, 104, break_on_hyphens=False) for each in paragraphs)
@@ -153,4 +154,4 @@ def _initial(statement: Statement) -> str:
     if statement.name == "endemic-global":
         return "in which all states are positive"
     divisors = " and makes no denominator zero" * bool(statement.divisors)
-    return f"that is non-negative{divisors}" + ", with some hosts present" * bool(statement.hosts)
+    return f"that is non-negative{divisors}" + ", with the hosts present" * bool(statement.hosts)
