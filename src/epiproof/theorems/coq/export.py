@@ -97,11 +97,12 @@ def export(checked: Checked) -> str:
             _chapter("Prelude"),
             "Module Library.\n",
             *map(_chapter, CHAPTERS),
-            "End Library.\nImport Library.\n",
+            "End Library.\n",
             "(** * The theorem\n\n    The real numbers are called Real here, since a model may have a state R. *)",
             "Notation Real := Rdefinitions.R.\n",
             wrapped(unquoted(text)),
-            f"Proof.\n{proof}\nQed.\n",
+            f"Proof.\n  (* The library comes into scope only now, so it cannot alter the statement. *)\n"
+            f"  Import Library.\n{proof}\nQed.\n",
             f"Print Assumptions {statement.title}.\n",
         ]
     )

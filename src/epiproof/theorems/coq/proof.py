@@ -45,7 +45,9 @@ def _by_cases(
 ) -> None:
     """Each parameter that may vanish is positive or zero, and the certificate has a last step for each choice."""
     if not undecided:
-        (last,) = (step for step in checked.last if established(ancestors(step), Setting)[0].zero == zero)
+        (last,) = (
+            step for step in checked.last if established(ancestors(step), Setting)[0].zero == frozenset(zero)
+        )
         (case := Case(statement, facts, last)).begin()
         with taking(case.last):
             {"no-endemic": _no_endemic, "bounded": _bounded}.get(statement.name, _globally_stable)(case)

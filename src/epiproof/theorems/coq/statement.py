@@ -160,7 +160,7 @@ def _broken(line: str, indent: int) -> list[str]:
         return [line]
     breaks = []
     for strength, pattern in enumerate(
-        (r"(?<=->) (?!Real)|(?<=/\\) ", r" (?=[-+] )", r" (?=[*/] )", r"(?<=\w) (?=\w)")
+        (r"(?<=->) (?!Real)|(?<=/\\) ", r" (?=[-+] )", r" (?=[*/] )", r"(?<=\)) (?=\()|(?<=\w) (?=[^\W_])")
     ):
         for found in re.finditer(pattern, line):
             if WIDTH // 3 < (place := found.start()) <= WIDTH:
