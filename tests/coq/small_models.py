@@ -28,6 +28,8 @@ class Case(NamedTuple):
     """The disease-free equilibrium."""
     positive: str = ""
     """A sum of states that must be positive at first."""
+    function: str | None = None
+    """The author's own Lyapunov function."""
 
 
 SI = "S = a - b*S*I - m*S; I = b*S*I - g*I"
@@ -43,6 +45,12 @@ CROWDED = model("S = r*N - (d + k*N)*S - b*S*I; I = b*S*I - (d + k*N)*I", helper
 SATURATED = model("S = a - f - m*S; I = f - g*I", helpers={"f": "b*S*I/(1 + k*S)"})
 EXCHANGE = model(f"{SI}; X = g*I - (m + u)*X + v*Y; Y = u*X - (m + v)*Y")
 ISOLATED = model("S = a - b*S*I - m*S + g*I + e*Q; I = (b*S - g - q - m - d)*I; Q = q*I - (e + m + d)*Q")
+CYCLE = model(
+    "S = w*R - b*S*I - v*S; I = b*S*I - g*I; V = v*S - u*V; R = g*I + u*V - w*R",
+    totals={"1": "S + I + V + R"},
+)
+VERTICAL = model("S = m*(1 - p*I) - b*S*I - m*S; I = b*S*I - m*(1 - p)*I", totals={"1": "S + I"})
+SHARED = model("S = 1 - 2*f - S; C = f - C; I = f - g*I", "C I", helpers={"f": "b*S*(C + I)"})
 NUMBERS = model("S = 1 - 3*S*I - S; I = 3*S*I - 2*I")
 ORNATE = model(
     "S = 0.25*a - f - S/m/2; I = -(g + 1.5)*I + f; R = -R^2*k^3 + g*I - (m - -0.01)*R",
@@ -88,6 +96,17 @@ CASES = {
     "a primitive": Case(SATURATED, ENDEMIC, ABOVE, "a*b/(g*(m + a*k))"),
     "a quadratic form": Case(ISOLATED, ENDEMIC, ABOVE, "a*b/(m*(g + q + m + d))"),
     "a linear block follows": Case(EXCHANGE, FREE, BELOW, "a*b/(g*m)", ("a/m", "0", "0", "0")),
+    "a pair follows that is not cooperative": Case(
+        CYCLE,
+        FREE,
+        ("b < g",),
+        free=("u*w/(u*v + u*w + v*w)", "0", "v*w/(u*v + u*w + v*w)", "u*v/(u*v + u*w + v*w)"),
+    ),
+    "a total keeps a state non-negative": Case(VERTICAL, "bounded", ("p < 1",)),
+    "new infections are shared": Case(SHARED, ENDEMIC, ABOVE, "b*(1 + 1/g)"),
+    "logarithms as an author writes them": Case(
+        PLAIN, ENDEMIC, ABOVE, "a*b/(g*m)", function="S - S_star*log(S) + I + I_star*log(I_star/I)"
+    ),
     "no parameters": Case(NUMBERS, ENDEMIC),
     "decimals and signs, bounded": Case(ORNATE, "bounded"),
     "decimals and signs, no endemic": Case(ORNATE, "no-endemic", BELOW, "a*b*m/(2*g + 3)"),
@@ -111,7 +130,7 @@ CASES = {
 @cache
 def theorem(label):
     case = CASES[label]
-    return ep.prove(case.model, case.name, case.given, seconds=600)
+    return ep.prove(case.model, case.name, case.given, function=case.function, seconds=600)
 
 
 class Parts(NamedTuple):

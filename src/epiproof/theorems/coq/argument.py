@@ -73,7 +73,7 @@ def _extinguish_at_threshold(place: Place, step: Step) -> None:
     found = cut(place.facts, lifted(step.arguments["free"].jacobian(step.arguments["block"])), -1, ">=")
     excess = [lifted(step.fact.working["excess"][x]) for x in step.arguments["block"]]
     pieces = [w * factor(each) for w, each in zip(found.weights, excess, strict=True)]
-    pieces.append(-found.growth * states[found.at])
+    pieces.append(-found.growth * sp.Matrix(found.row).dot(states))
     function, zeros = sp.Matrix(found.weights).dot(states), dict.fromkeys(states, sp.S.Zero)
     for weight in found.weights:
         place.facts.show(weight, ">")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -19,20 +19,20 @@ from epiproof.theorems.coq.syntax import claim, real
 
 
 class Cut(NamedTuple):
-    """Positive ``weights`` w for an irreducible matrix J, such that wJ is zero but for the entry ``growth``.
+    """Positive ``weights`` w for an irreducible matrix J, such that wJ is ``growth`` times the non-negative ``row``.
 
-    That entry is the one of the state ``at`` which every cycle of infection is cut. The ``correction`` v is zero
-    there, and vJ is -1 everywhere else.
+    Every cycle of infection passes through a state where that row is not zero. For the ``correction`` v, vJ is -1
+    at all the other states.
     """
 
-    at: int
+    row: list[sp.Expr]
     weights: list[sp.Expr]
     growth: sp.Expr
     correction: list[sp.Expr]
 
 
-def cut(facts: Facts, matrix: sp.Matrix, sign: int, relation: Relation = ">") -> Cut:
-    """A cut at which ``sign`` times the growth is positive, or non-negative."""
+def _cuts(facts: Facts, matrix: sp.Matrix, new: sp.Matrix | None) -> Iterator[Cut]:
+    """The cuts at one state, and then the one at the ``new`` infections, if these are shared in fixed proportions."""
     for at in range(matrix.rows):
         rest = [k for k in range(matrix.rows) if k != at]
         minor = -matrix.extract(rest, rest).T
@@ -42,15 +42,31 @@ def cut(facts: Facts, matrix: sp.Matrix, sign: int, relation: Relation = ">") ->
         solved = solve_linear(minor, sides).applyfunc(factor) if rest else sides
         weights, correction = (list(solved.row_insert(at, sp.Matrix([[1, 0]]))[:, k]) for k in range(2))
         growth = factor(sp.Matrix(weights).dot(matrix[:, at]))
-        if all(facts.holds(each, ">") for each in weights) and facts.holds(sign * growth, relation):
-            return Cut(at, weights, growth, correction)
+        yield Cut(list(sp.eye(matrix.rows)[at, :]), weights, growth, correction)
+    if new is not None and any(row := [factor(sum(new[:, k])) for k in range(new.cols)]):
+        sides = sp.Matrix([[each, 1] for each in row])
+        weights, correction = solve_linear((new - matrix).T, sides).applyfunc(factor).T.tolist()
+        columns = list(sp.Matrix([weights]) * matrix)
+        growth = factor(sum(columns) / sum(row))
+        if all(factor(column - growth * each) == 0 for column, each in zip(columns, row, strict=True)):
+            yield Cut(row, weights, growth, correction)
+
+
+def cut(
+    facts: Facts, matrix: sp.Matrix, sign: int, relation: Relation = ">", new: sp.Matrix | None = None
+) -> Cut:
+    """A cut at which ``sign`` times the growth is positive, or non-negative."""
+    for found in _cuts(facts, matrix, new):
+        is_positive = all(facts.holds(each, ">") for each in (*found.weights, *filter(None, found.row)))
+        if is_positive and facts.holds(sign * found.growth, relation):
+            return found
     raise Unshown(
         "some positive weights show that the linearisation {} " + ("grows" if sign > 0 else "decays"),
         matrix.tolist(),
     )
 
 
-def weights_for(place: Place, matrix: sp.Matrix, sign: int) -> list[sp.Expr]:
+def weights_for(place: Place, matrix: sp.Matrix, sign: int, new: sp.Matrix | None = None) -> list[sp.Expr]:
     """Positive constants w with ``sign * wJ > 0`` in each entry: those of a cut, with a little of its correction."""
     facts = place.facts
     if matrix.rows == 1:
@@ -59,11 +75,15 @@ def weights_for(place: Place, matrix: sp.Matrix, sign: int) -> list[sp.Expr]:
             proof.close(sign * matrix[0], ">")
         return [sp.S.One]
     (trial := facts.inner()).adopt(place.threshold)
-    found = cut(trial, matrix, sign)
+    found = cut(trial, matrix, sign, new=new)
     names = [symbol(place.fresh("weight") + ".") for _ in found.weights]
     columns = [sign * sp.Matrix(names).dot(matrix[:, k]) for k in range(matrix.rows)]
     pairs = [(w, -sign * v) for w, v in zip(found.weights, found.correction, strict=True)]
-    pairs.append((sign * found.growth, factor(-sp.Matrix(found.correction).dot(matrix[:, found.at]))))
+    pairs += [
+        (sign * found.growth * each, factor(-sp.Matrix(found.correction).dot(matrix[:, k])))
+        for k, each in enumerate(found.row)
+        if each != 0
+    ]
     moved = [f"{real(a)} + small * ({real(b)})" for a, b in pairs]
     facts.defined(*matrix)
     signs = " /\\ ".join(claim(each, ">") for each in (*names, *columns))
@@ -78,11 +98,12 @@ def weights_for(place: Place, matrix: sp.Matrix, sign: int) -> list[sp.Expr]:
             f"destruct (perturb {listing}) as (small & is_small & moved).",
             "{ one_by_one; left; assumption. }",
             "cbv [each fst snd] in moved. decompose [and] moved.",
-            f"exists {', '.join(f'({each})' for each in moved[:-1])}. one_by_one.",
+            f"exists {', '.join(f'({each})' for each in moved[: matrix.rows])}. one_by_one.",
             f"1-{matrix.rows}: assumption.",
         )
-        for k in range(matrix.rows):
-            proof.write(f"{{ by_form ({moved[-1] if k == found.at else 'small'}). }}")
+        growths = iter(moved[matrix.rows :])
+        for each in found.row:
+            proof.write(f"{{ by_form ({'small' if each == 0 else next(growths)}). }}")
     facts.write(f"destruct chosen as ({' & '.join(map(str, names))}{' & ?' * 2 * len(names)}).")
     for each in (*names, *columns):
         facts.assume(each, ">")

@@ -17,6 +17,7 @@ from epiproof.theorems.coq.comparison import compare, irreducible_blocks, weight
 from epiproof.theorems.coq.equations import lifted
 from epiproof.theorems.coq.facts import Facts
 from epiproof.theorems.coq.places import Place, asserted, close_each, goal
+from epiproof.theorems.coq.syntax import real
 
 
 def barrier(place: Place, face: sp.Expr) -> None:
@@ -86,13 +87,32 @@ def _settle(place: Place, gaps: Point, matrix: sp.Matrix) -> None:
         returns(place, gap, x)
         return
     others = (matrix[i, j] for i in range(matrix.rows) for j in range(matrix.rows) if i != j)
-    is_cooperative = all(place.facts.holds(entry, ">=") for entry in others)
-    require(is_cooperative, "the linear equations of {} are cooperative", list(gaps))
+    if not all(place.facts.holds(entry, ">=") for entry in others):
+        require(matrix.rows == 2, "the linear equations of {} are cooperative", list(gaps))
+        _settle_first(place, gaps, matrix)
+        _settle_first(place, dict(reversed(gaps.items())), matrix[::-1, ::-1])
+        return
     weights = weights_for(place, matrix, -1)
     for sign in (1, -1):
         compare(place, [sign * gap for gap in gaps.values()], matrix, weights)
     for x, gap in gaps.items():
         squeeze(place, gap, x)
+
+
+def _settle_first(place: Place, gaps: Point, matrix: sp.Matrix) -> None:
+    """Learn that the first of two such ``gaps`` is zero, by the trace and the determinant."""
+    (x, first), (_, second) = gaps.items()
+    arguments = [*map(place.equations.formula, gaps.values()), *(f"({real(entry)})" for entry in matrix)]
+    opening = f"refine (stable_pair rates _ {' '.join(arguments)} {place.invariance} _ _ _ _ _)."
+    with place.learn(Condition(first, "==", x), opening) as proof:
+        proof.no_poles(first, second)
+        proof.facts.defined(*matrix, first, second)
+        for positive in (-matrix.trace(), matrix.det()):
+            with goal(proof.facts) as facts:
+                facts.close(positive, ">")
+        for rate, gap in zip(matrix * sp.Matrix([first, second]), gaps.values(), strict=True):
+            with proof.point() as facts:
+                proof.close_falling(facts, rate, gap, "==")
 
 
 def arrive(place: Place, target: Point) -> None:

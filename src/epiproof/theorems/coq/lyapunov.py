@@ -28,12 +28,19 @@ def explicit(function: Function, target: Point) -> sp.Expr:
     for state, slope in function.primitives.items():
         formula += _primitive(lifted(slope), x := lifted(state), target[x])
     if formula.has(sp.log):
+        formula = formula.replace(sp.log, lambda u: _centred(u, target))
         formula = sp.expand_mul(formula.replace(sp.log, lambda u: u - 1 - VOLTERRA(u)))
         rest = formula.replace(VOLTERRA, lambda _: sp.S.Zero)
         parts = sp.Add.make_args(rest)
         by_state = (factor(sp.Add(*(p - p.xreplace(target) for p in parts if p.has(x)))) for x in target)
         formula = formula - rest + sp.Add(*by_state)
     return formula
+
+
+def _centred(u: sp.Expr, target: Point) -> sp.Expr:
+    """The logarithm of ``u``, less its value at ``target``, with a state in the numerator if there is one."""
+    ratio = u / factor(u.xreplace(target))
+    return sp.log(ratio) if sp.numer(ratio).has(*target) else -sp.log(1 / ratio)
 
 
 def _primitive(slope: sp.Expr, x: sp.Symbol, centre: sp.Expr) -> sp.Expr:

@@ -10,6 +10,7 @@ import sympy as sp
 from epiproof.checker.algebra import factor
 from epiproof.checker.conditions import Condition
 from epiproof.checker.model import Point
+from epiproof.checker.rules.next_generation import Reproduction
 from epiproof.checker.steps import Step
 from epiproof.checker.terms import terms
 from epiproof.theorems.coq.comparison import weights_for
@@ -17,6 +18,7 @@ from epiproof.theorems.coq.equations import lifted, listed
 from epiproof.theorems.coq.invariant_sets import arrive, barrier, fill, follow, spread, squeeze, touches
 from epiproof.theorems.coq.places import Place, close_each, goal
 from epiproof.theorems.coq.solutions import Area
+from epiproof.theorems.coq.steps import ancestors, established
 from epiproof.theorems.coq.syntax import real
 
 
@@ -37,7 +39,10 @@ def hosts_persist(limit: Place, area: Area, step: Step) -> None:
 
 def infection_persists(limit: Place, area: Area, step: Step, free: Point) -> None:
     """Learn that all states are positive on the limit set, because the disease-free equilibrium repels."""
-    with _persist(limit, area, list(map(lifted, step.fact.working["core"])), free) as boundary:
+    core = step.fact.working["core"]
+    rows = list(map(step.fact.system.infected.index, core))
+    new = lifted(established(ancestors(step), Reproduction)[0].new.extract(rows, rows))
+    with _persist(limit, area, list(map(lifted, core)), free, new) as boundary:
         follow(boundary, step.fact.working["cascade"], free)
         arrive(boundary, free)
     fill(limit, limit.equations.states)
@@ -54,16 +59,19 @@ def _per_head(place: Place, core: Sequence[sp.Symbol]) -> sp.Matrix:
 
 
 @contextmanager
-def _persist(limit: Place, area: Area, core: Sequence[sp.Symbol], rest: Point) -> Iterator[Place]:
+def _persist(
+    limit: Place, area: Area, core: Sequence[sp.Symbol], rest: Point, new: sp.Matrix | None = None
+) -> Iterator[Place]:
     """Learn that the states of ``core`` are positive on the limit set of ``flow``, as they are initially.
 
     The orbit and its limit set lie in ``area``. The caller gets an invariant part of that area without these
-    states, and proves the goal that it is the point ``rest``.
+    states, and proves the goal that it is the point ``rest``. The matrix of ``new`` infections there may give
+    the weights.
     """
     equations, facts = limit.equations, limit.facts
     matrix = _per_head(limit, core)
     at_rest = matrix.xreplace(rest).applyfunc(factor)
-    weights = weights_for(limit, at_rest, 1)
+    weights = weights_for(limit, at_rest, 1, new)
     growths, size = list(sp.Matrix([weights]) * matrix), sp.Matrix(weights).dot(core)
     numbers = [equations.states.index(x) for x in core]
     rows = listed(

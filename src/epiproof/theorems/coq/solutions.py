@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import sympy as sp
 
 from epiproof.checker.conditions import Condition
-from epiproof.checker.obligations import require
+from epiproof.checker.obligations import Unshown, require
 from epiproof.checker.rules.boundedness import Bound, Bounded, majorants
 from epiproof.checker.system import System
 from epiproof.checker.terms import terms
@@ -92,7 +94,9 @@ def stay_inside(place: Place, area: Area, inflows: Sequence[Inflow]) -> None:
     )
     facts.write(f"assert (forall spot, orbit flow spot -> inside ({open_area.text(equations)}) spot).")
     arguments = f"rates flow {equations.formulas(area.faces)} {divisors} {listed(inner.values())}"
-    with place.goal(f"refine (stays_inside {arguments} solves_flow _ _ _ _ _ eq_refl _ _ _).") as proof:
+    with place.goal() as proof:
+        equations = proof.equations = _shared_out(proof, area)
+        proof.facts.write(f"refine (stays_inside {arguments} solves_flow _ _ _ _ _ eq_refl _ _ _).")
         proof.facts.write("{ weaken initially. }")
         proof.no_poles(*area.faces, *open_area.positive)
         proof.no_poles(*(each.loss for each in inflows))
@@ -119,6 +123,38 @@ def stay_inside(place: Place, area: Area, inflows: Sequence[Inflow]) -> None:
         _conserve(orbit, total)
     with orbit.point() as last:
         last.write("unfold inside; one_by_one; assumption.")
+
+
+def _shared_out(place: Place, area: Area) -> Equations:
+    """Equations that ``flow`` solves too, which take the name ``rates``, if the model's own need a total.
+
+    A rate such as m - m p I is non-negative only because I <= 1. Its constant term is multiplied by the
+    total over its level, which is 1 along the solution.
+    """
+    equations, origin = copy(place.equations), dict.fromkeys(place.equations.states, sp.S.Zero)
+    added = {}
+    for total, x in ((total.expr, x) for total in area.totals for x in origin if total.expr.has(x)):
+        rate = equations.rates[x]
+        try:
+            trial = replace(place, facts=place.facts.inner(), known=area._replace(totals=()).conditions)
+            trial.close(rate, ">=", premise=Condition(x, "=="))
+        except Unshown:
+            require(not area.positive, "the rate of {} is non-negative where it is zero", x)
+            added[x] = -rate.xreplace(origin) * total / total.xreplace(origin)
+    if not added:
+        return equations
+    orbit = place.other("orbit flow", [])
+    for each in area.totals:
+        _conserve(orbit, each)
+    equations.rates = {x: rate + added.get(x, 0) for x, rate in equations.rates.items()}
+    place.facts.defined(*added.values())
+    place.facts.write(
+        f"rename rates into own_rates. pose (rates := {equations.formulas(equations.rates.values())}).",
+        "apply (same_on_orbit _ rates) in solves_flow; [|reflexivity|]. all: swap 1 2.",
+    )
+    with orbit.point() as facts:
+        close_each(facts, (added.get(x, sp.S.Zero) for x in origin), "==")
+    return equations
 
 
 def _interior_point(

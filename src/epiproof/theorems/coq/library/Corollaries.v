@@ -15,6 +15,40 @@ Proof.
     intros y Other Above. apply Falls; [assumption|]. simpl in Above. lra.
 Qed.
 
+(** A sum of two squares, one of them with a positive weight, is positive unless both are zero. *)
+Lemma two_squares w u v : 0 < w -> w * u ^ 2 + v ^ 2 <= 0 -> u = 0 /\ v = 0.
+Proof.
+  intros Weight Sum. pose proof (pow2_ge_0 u). pose proof (pow2_ge_0 v).
+  assert (u ^ 2 <= 0) by nra. split; nra.
+Qed.
+
+(** Two formulas that obey a linear system are zero on an invariant set, if the trace [T] is negative and the
+    determinant [D] is positive. It is enough to say so of the first, [g], whose derivative we call [p].
+    The function [V] below has the derivative [2 T (D g^2 + p^2)], so [g] and [p] are zero where [V] is
+    greatest. Then [V] is zero there, and hence everywhere. *)
+Lemma stable_pair f A g h a b c d : invariant f A -> defined_on A [g; h] ->
+  0 < - (a + d) -> 0 < a * d - b * c ->
+  (forall z, A z -> a * value g z + b * value h z - value (rate f g) z = 0) ->
+  (forall z, A z -> c * value g z + d * value h z - value (rate f h) z = 0) ->
+  forall z, A z -> value g z = 0.
+Proof.
+  intros Invariant Defined Trace Determinant First Second z Member.
+  set (T := a + d) in Trace. set (D := a * d - b * c) in Determinant.
+  pose (p := (#a * g + #b * h)%formula). pose (q := (p - #T * g)%formula).
+  pose (V := (#(2 * D) * g * g + p * p + q * q)%formula).
+  assert (Smooth : defined_on A [V]) by (intros y Other; specialize (Defined y Other); simpl in *; tauto).
+  destruct (maximum _ A V z (proj1 Invariant) Smooth Member) as (m & Top & Greatest).
+  pose proof (rate_at_maximum f A V m Invariant Smooth Top Greatest) as Rising.
+  assert (Rate : value (rate f V) m = 2 * T * (D * value g m ^ 2 + value p m ^ 2)).
+  { simpl. rewrite <- (Rminus_diag_uniq _ _ (First m Top)), <- (Rminus_diag_uniq _ _ (Second m Top)).
+    unfold T, D. ring. }
+  destruct (two_squares D (value g m) (value p m) Determinant) as [Still Flat].
+  { apply (Rmult_le_reg_l (- T)); lra. }
+  specialize (Greatest z Member). clearbody p. simpl in Greatest. rewrite Still, Flat in Greatest.
+  apply (two_squares (2 * D) _ (value p z)); [lra|].
+  pose proof (pow2_ge_0 (value p z - T * value g z)). lra.
+Qed.
+
 (** LaSalle's principle, where minus the derivative is a weighted sum of non-negative pieces. Every piece with
     a positive weight is zero on the set where the derivative is. *)
 Lemma lasalle_by_pieces f A V (pieces : list (R * formula)) (Q : point -> Prop) :
@@ -58,6 +92,20 @@ Proof.
   assert (u = product above / product below) as ->.
   { apply (Rmult_eq_reg_r (product below)); [field_simplify|]; lra. }
   unfold vol. rewrite ln_div by assumption. ring.
+Qed.
+
+(** A solution also solves any other equations that agree with its own along its orbit. *)
+Lemma same_on_orbit f g x : solution f x -> length g = length f ->
+  (forall z, orbit x z ->
+     each (fun i => value (nth i g (Constant 0)) z - value (nth i f (Constant 0)) z = 0)
+       (seq 0 (length f))) ->
+  solution g x.
+Proof.
+  intros [Derivatives Rest] Length Same. split; [|now rewrite Length].
+  intros i t Later. replace (value _ (x t)) with (value (nth i f (Constant 0)) (x t)); [auto|].
+  destruct (Nat.lt_ge_cases i (length f)) as [Early|Late]; [|now rewrite !nth_overflow by lia].
+  specialize (Same (x t) (time_on_orbit x t Later)). rewrite each_in in Same.
+  symmetry. apply Rminus_diag_uniq, Same, in_seq. lia.
 Qed.
 
 (** A bounded solution tends to P, if P is isolated in a region that contains the limit set and in which the
