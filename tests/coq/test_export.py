@@ -8,7 +8,7 @@ import sys
 from importlib.resources import files
 
 import pytest
-from small_models import CASES, PLAIN, model, theorem
+from small_models import CASES, PLAIN, model, parts, theorem
 
 import epiproof as ep
 
@@ -136,3 +136,13 @@ def test_an_undecided_theorem_gives_its_reason_and_no_file():
     ) as raised:
         _ = undecided.coq
     assert not re.search(r"[«»$\0]", str(raised.value))
+
+
+@pytest.mark.slow
+def test_a_coefficient_is_not_factored_where_that_makes_it_long():
+    carriers = model(
+        "S = A - f - m*S; C = p*f - (m + k)*C; I = (1 - p)*f + k*C - (m + g)*I", "C I", {"f": "S*(b*I + c*C)"}
+    )
+    assert (
+        len(parts(ep.prove(carriers, "endemic-global", ["p < 1", "R0 > 1"], seconds=600).coq).proof) < 150_000
+    )

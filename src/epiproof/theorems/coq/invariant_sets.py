@@ -90,7 +90,7 @@ def _settle(place: Place, gaps: Point, matrix: sp.Matrix) -> None:
     if not all(place.facts.holds(entry, ">=") for entry in others):
         require(matrix.rows == 2, "the linear equations of {} are cooperative", list(gaps))
         _settle_first(place, gaps, matrix)
-        _settle_first(place, dict(reversed(gaps.items())), matrix[::-1, ::-1])
+        _settle_first(place, dict(reversed(list(gaps.items()))), matrix[::-1, ::-1])
         return
     weights = weights_for(place, matrix, -1)
     for sign in (1, -1):

@@ -269,7 +269,8 @@ def _cancel(
     plain, rest = balance.xreplace(apart), sp.S.Zero
     logarithms = [each for each in plain.free_symbols if each.name.startswith("(ln ")]
     for shape, size in terms(plain, [*states, *logarithms]).items():
-        if facts.holds(coefficient := factor(size), "=="):
+        coefficient = min(factor(size), size, key=lambda each: len(real(each)))
+        if facts.holds(coefficient, "=="):
             parts += [(shape, coefficient)] * (coefficient != 0)
         else:
             rest += coefficient * shape
