@@ -11,6 +11,7 @@ import pytest
 from small_models import CASES, PLAIN, model, parts, theorem
 
 import epiproof as ep
+from epiproof.theorems.coq import effort
 
 CHAPTERS = {
     file.name: file.read_text("utf-8")
@@ -146,3 +147,15 @@ def test_a_coefficient_is_not_factored_where_that_makes_it_long():
     assert (
         len(parts(ep.prove(carriers, "endemic-global", ["p < 1", "R0 > 1"], seconds=600).coq).proof) < 150_000
     )
+
+
+def test_denominators_count_towards_the_time_that_coq_needs():
+    sums = [" + ".join(f"{letter}{k}" for k in range(12)) for letter in "abcdef"]
+    above, below = (f"by_form ({' + '.join(f'x {sign} ({each})' for each in sums)})." for sign in "*/")
+    assert effort.seconds(above) < 1 and effort.seconds(below) > effort.MAX_SECONDS
+
+
+def test_a_proof_that_would_take_coq_too_long_is_refused(monkeypatch):
+    monkeypatch.setattr(effort, "MAX_SECONDS", 0.1)
+    with pytest.raises(ep.UndecidedError, match=r"bounded-solutions.*within a minute"):
+        _ = ep.prove(model("S = a - b*S*I - m*S; I = b*S*I - g*I"), "bounded").coq

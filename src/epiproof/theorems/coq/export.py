@@ -10,6 +10,7 @@ from epiproof.checker.certificate import Checked
 from epiproof.checker.obligations import Unshown, require
 from epiproof.checker.steps import Step
 from epiproof.errors import UndecidedError
+from epiproof.theorems.coq import effort
 from epiproof.theorems.coq.equations import Equations
 from epiproof.theorems.coq.names import unquoted
 from epiproof.theorems.coq.polynomials import TOO_LONG
@@ -62,9 +63,6 @@ CHAPTERS = (
     "Corollaries",
 )
 
-MAX_CHARACTERS = 180_000
-"""The longest proof. Coq needs about a second for 5,000 characters, and a file must compile within a minute."""
-
 CLAIMS = {
     "bounded": "each solution stays non-negative and is bounded",
     "no-endemic": "there is no endemic equilibrium: at each equilibrium that meets its conditions, the "
@@ -84,13 +82,12 @@ def export(checked: Checked) -> str:
         with taking(checked.last[0]):
             statement = Statement(checked, equations)
             text = statement.text()
-        lines = tactics(checked, statement)
+        proof = unquoted("\n".join("  " + line for line in tactics(checked, statement)), is_proof=True)
         with taking(checked.last[0]):
-            require(sum(len(line.strip()) for line in lines) <= MAX_CHARACTERS, TOO_LONG)
+            require(effort.seconds(proof) <= effort.MAX_SECONDS, TOO_LONG)
     except Outside as failure:
         why = f"It is not shown that {failure.gap}" if isinstance(failure.gap, Unshown) else str(failure.gap)
         raise _outside(checked, failure.step, why) from None
-    proof = unquoted("\n".join("  " + line for line in lines), is_proof=True)
     return "\n".join(
         [
             _header(statement),

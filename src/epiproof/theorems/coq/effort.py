@@ -1,0 +1,37 @@
+"""An estimate of the time that Coq needs for a proof, from its text. The constants are fitted to measured times."""
+
+from __future__ import annotations
+
+import math
+import re
+
+MAX_SECONDS = 42
+"""With the library, and a margin for the estimate's error, a file then compiles within a minute."""
+CHARACTERS_PER_SECOND = 5500
+PRODUCTS_PER_SECOND = 3_000_000
+
+
+def seconds(proof: str) -> float:
+    """Most steps take time in proportion to their length. An identity is multiplied by all its denominators."""
+    lines = [line.strip() for line in proof.splitlines()]
+    products = sum(len(line) * _terms_below(line) for line in lines if "by_form" in line)
+    return sum(map(len, lines)) / CHARACTERS_PER_SECOND + products / PRODUCTS_PER_SECOND
+
+
+def _terms_below(line: str) -> int:
+    """A bound on the number of terms in the common denominator of the fractions in ``line``."""
+    powers: dict[str, int] = {}
+    for division in re.finditer(r"/ (?=\()", line):
+        for factor, power in re.findall(r"\(([^()]*)\)(?: \^ (\d+))?", _bracketed(line, division.end())):
+            powers[factor] = max(powers.get(factor, 0), int(power or 1))
+    return math.prod((1 + len(re.findall(r"\S [-+] ", factor))) ** power for factor, power in powers.items())
+
+
+def _bracketed(line: str, start: int) -> str:
+    """The text from the bracket at ``start`` to the one that closes it."""
+    depth = 0
+    for end in range(start, len(line)):
+        depth += {"(": 1, ")": -1}.get(line[end], 0)
+        if depth == 0:
+            break
+    return line[start : end + 1]
