@@ -51,6 +51,7 @@ CYCLE = model(
 )
 VERTICAL = model("S = m*(1 - p*I) - b*S*I - m*S; I = b*S*I - m*(1 - p)*I", totals={"1": "S + I"})
 SHARED = model("S = 1 - 2*f - S; C = f - C; I = f - g*I", "C I", helpers={"f": "b*S*(C + I)"})
+CONTACTS = model("S = a - f - m*S; I = f - g*I", helpers={"f": "c*N*b*S*I/N", "N": "S + I"})
 NUMBERS = model("S = 1 - 3*S*I - S; I = 3*S*I - 2*I")
 ORNATE = model(
     "S = 0.25*a - f - S/m/2; I = -(g + 1.5)*I + f; R = -R^2*k^3 + g*I - (m - -0.01)*R",
@@ -95,6 +96,7 @@ CASES = {
     ),
     "a primitive": Case(SATURATED, ENDEMIC, ABOVE, "a*b/(g*(m + a*k))"),
     "a quadratic form": Case(ISOLATED, ENDEMIC, ABOVE, "a*b/(m*(g + q + m + d))"),
+    "a denominator cancels": Case(CONTACTS, "bounded"),
     "a linear block follows": Case(EXCHANGE, FREE, BELOW, "a*b/(g*m)", ("a/m", "0", "0", "0")),
     "a pair follows that is not cooperative": Case(
         CYCLE,

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 
+from epiproof.theorems.coq.syntax import bracketed
+
 MAX_SECONDS = 42
 """With the library, and a margin for the estimate's error, a file then compiles within a minute."""
 CHARACTERS_PER_SECOND = 5500
@@ -22,16 +24,6 @@ def _terms_below(line: str) -> int:
     """A bound on the number of terms in the common denominator of the fractions in ``line``."""
     powers: dict[str, int] = {}
     for division in re.finditer(r"/ (?=\()", line):
-        for factor, power in re.findall(r"\(([^()]*)\)(?: \^ (\d+))?", _bracketed(line, division.end())):
+        for factor, power in re.findall(r"\(([^()]*)\)(?: \^ (\d+))?", bracketed(line, division.end())):
             powers[factor] = max(powers.get(factor, 0), int(power or 1))
     return math.prod((1 + len(re.findall(r"\S [-+] ", factor))) ** power for factor, power in powers.items())
-
-
-def _bracketed(line: str, start: int) -> str:
-    """The text from the bracket at ``start`` to the one that closes it."""
-    depth = 0
-    for end in range(start, len(line)):
-        depth += {"(": 1, ")": -1}.get(line[end], 0)
-        if depth == 0:
-            break
-    return line[start : end + 1]

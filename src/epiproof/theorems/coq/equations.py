@@ -14,7 +14,7 @@ from epiproof.checker.conditions import Relation
 from epiproof.checker.model import R0
 from epiproof.checker.obligations import VOLTERRA, require
 from epiproof.theorems.coq.names import NAME, symbol
-from epiproof.theorems.coq.syntax import real
+from epiproof.theorems.coq.syntax import bracketed, real
 
 _TOKEN = re.compile(r"[-+*/^(),]|[^-+*/^(),\s]+")
 _SIGNS: dict[str, Relation] = {"<": ">", "<=": ">=", "=": "=="}
@@ -97,15 +97,23 @@ class Equations:
         ]
 
     def text(self, formula: str) -> str:
-        """A formula of the certificate for Coq. Its terms keep their order, unless it has a root or a maximum."""
-        expr = lifted(self.model.formula(formula))
-        if re.search(r"\^\s*+(?![0-9]++\s*+(?![.^]))|\w\s*\(", formula) or "pi" in self._unknown(formula):
-            return real(opaque(expr))
+        """A formula of the certificate for Coq. Its terms keep their order, if it is plain arithmetic."""
+        expr = self.model.formula(formula)
+        has_functions = re.search(r"\^\s*+(?![0-9]++\s*+(?![.^]))|\w\s*\(", formula) or expr.has(sp.pi)
+        if has_functions or self._cancels(formula, expr):
+            return real(opaque(lifted(expr)))
         text = " ".join(map(self._token, _TOKEN.findall(formula)))
         return text.replace("( ", "(").replace(" )", ")")
 
-    def _unknown(self, formula: str) -> set[str]:
-        return set(_TOKEN.findall(formula)) - self.model.names.keys()
+    def _cancels(self, formula: str, expr: sp.Expr) -> bool:
+        """Whether the text divides by something that may be zero and that ``expr`` has lost, as in N*S/N."""
+        poles = {power.base for power in expr.atoms(sp.Pow) if power.exp.is_negative}
+        for division in re.finditer(r"/[-\s]*(?=([^-+*/^(),\s]+)?)", formula):
+            divisor = self.model.formula(division[1] or bracketed(formula, division.end()))
+            bases = (part.as_base_exp()[0] for part in sp.Mul.make_args(divisor))
+            if any((base.is_Add or base.has(*self.model.states)) and base not in poles for base in bases):
+                return True
+        return False
 
     def _token(self, token: str) -> str:
         if token in self.model.names:

@@ -25,6 +25,16 @@ def claim(expr: sp.Expr, relation: str) -> str:
     return {">": "0 < {}", ">=": "0 <= {}", "==": "{} = 0"}[relation].format(real(expr))
 
 
+def bracketed(line: str, start: int) -> str:
+    """The text from the bracket at ``start`` to the one that closes it."""
+    depth = 0
+    for end in range(start, len(line)):
+        depth += {"(": 1, ")": -1}.get(line[end], 0)
+        if depth == 0:
+            break
+    return line[start : end + 1]
+
+
 def _is_negated(term: sp.Expr) -> bool:
     return bool(term.as_coeff_Mul()[0] < 0)
 
