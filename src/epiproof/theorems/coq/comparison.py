@@ -15,7 +15,7 @@ from epiproof.theorems.coq.equations import listed
 from epiproof.theorems.coq.facts import Facts
 from epiproof.theorems.coq.names import symbol
 from epiproof.theorems.coq.places import Place, asserted, close_each, goal
-from epiproof.theorems.coq.syntax import claim, real
+from epiproof.theorems.coq.syntax import claim, item, real
 
 
 class Cut(NamedTuple):
@@ -138,7 +138,7 @@ def compare(place: Place, gaps: Sequence[sp.Expr], matrix: sp.Matrix, weights: S
                 with items.point() as facts:
                     items.close_falling(facts, bound, gap, ">=")
     for k, gap in enumerate(gaps):
-        part = "proj1 (" + "proj2 (" * k + f"{name} spot member" + ")" * (k + 1)
+        part = item(f"{name} spot member", k)
         with place.learn(Condition(-gap, ">="), f"intros spot member. pose proof ({part}) as sign.") as proof:
             proof.facts.write("revert sign; evaluate; intro sign. restate sign.")
     place.facts.write(f"clear {name}.")

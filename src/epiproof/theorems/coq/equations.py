@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -148,13 +148,10 @@ class Equations:
     def formulas(self, exprs: Iterable[sp.Expr | str]) -> str:
         return listed(map(self.formula, exprs))
 
-    def taken(self, text: object, values: Mapping[sp.Symbol, str]) -> str:
-        """``text`` with something else in place of each state."""
-        by_name = {x.name: value for x, value in values.items()}
-        return re.sub(NAME, lambda found: by_name.get(found[0], found[0]), str(text))
-
     def at_time(self, text: object, time: str) -> str:
-        return self.taken(text, {x: f"{x} {time}" for x in self.states})
+        """``text`` with each state taken at ``time``."""
+        values = {x.name: f"{x} {time}" for x in self.states}
+        return re.sub(NAME, lambda found: values.get(found[0], found[0]), str(text))
 
 
 def listed(items: Iterable[object]) -> str:

@@ -19,7 +19,7 @@ from epiproof.theorems.coq.equations import lifted, listed, opaque
 from epiproof.theorems.coq.facts import Facts
 from epiproof.theorems.coq.invariant_sets import arrive, follow, spread, touches
 from epiproof.theorems.coq.places import Place, asserted, combine, goal, restate
-from epiproof.theorems.coq.syntax import claim, real
+from epiproof.theorems.coq.syntax import claim, item, real
 
 
 def explicit(function: Function, target: Point) -> sp.Expr:
@@ -231,7 +231,7 @@ def _where_pieces_vanish(part: Place, step: Step, pieces: Mapping[int, Piece], t
                 combine(facts, [(sp.S.One, total.expr), (-sp.S.One, total.expr.xreplace(target))])
             part.known[k] = total._replace(expr=gap)
     for k, piece in pieces.items():
-        _learn_zero(part, piece, "proj1 (" + "proj2 (" * k + "still spot member" + ")" * (k + 1))
+        _learn_zero(part, piece, item("still spot member", k))
     part.facts.write("clear still.")
     part.balances = {x: rate.xreplace(target) for x, rate in part.equations.rates.items()}
     for face in map(lifted, working["steady"]):

@@ -12,9 +12,7 @@ import sympy as sp
 from epiproof.checker.conditions import Condition, Relation
 from epiproof.theorems.coq.equations import Equations, opaque
 from epiproof.theorems.coq.facts import Facts
-from epiproof.theorems.coq.syntax import claim, real
-
-_SIGNS = {">": "0 < {}", ">=": "0 <= {}", "==": "{} = 0"}
+from epiproof.theorems.coq.syntax import against_zero, claim, real
 
 
 @contextmanager
@@ -142,7 +140,7 @@ class Place:
         facts.write(f"by_form ({self.with_balances(real(margin), -gap)}).")
 
     def everywhere(self, expr: sp.Expr, relation: Relation) -> str:
-        sign = _SIGNS[relation].format(f"value {self.equations.formula(expr)} spot")
+        sign = against_zero(f"value {self.equations.formula(expr)} spot", relation)
         return f"forall spot, {self.name} spot -> {sign}"
 
     @contextmanager
@@ -154,10 +152,10 @@ class Place:
             yield inner
         self.known.append(condition)
 
-    def deduce(self, condition: Condition, form: sp.Expr | None = None) -> None:
+    def deduce(self, condition: Condition) -> None:
         """Learn a condition that follows at each point from those that are known."""
         trial = replace(self, facts=self.facts.inner())
-        trial.close(condition.expr, condition.relation, form)
+        trial.close(condition.expr, condition.relation)
         self.facts.write(
             f"assert ({self.everywhere(condition.expr, condition.relation)}).", *trial.facts.lines
         )

@@ -22,7 +22,17 @@ def real(expr: sp.Expr) -> str:
 
 def claim(expr: sp.Expr, relation: str) -> str:
     """The proposition that ``expr`` is positive, non-negative or zero, as ``relation`` is ``>``, ``>=`` or ``==``."""
-    return {">": "0 < {}", ">=": "0 <= {}", "==": "{} = 0"}[relation].format(real(expr))
+    return against_zero(real(expr), relation)
+
+
+def against_zero(text: str, relation: str) -> str:
+    """The same proposition, for any text that is a real number."""
+    return {">": "0 < {}", ">=": "0 <= {}", "==": "{} = 0"}[relation].format(text)
+
+
+def item(proof: str, k: int) -> str:
+    """From a ``proof`` about each item of a list, the proof about the item with the index ``k``."""
+    return "proj1 (" + "proj2 (" * k + proof + ")" * (k + 1)
 
 
 def bracketed(line: str, start: int) -> str:
